@@ -1,0 +1,23 @@
+cmake_minimum_required(VERSION 3.22)
+project(splitinit VERSION 0.1.0 LANGUAGES C)
+
+option(SPLITINIT_TESTS "Build the unit tests and the tests' helper programs" OFF)
+option(SPLITINIT_SANITIZE "Build with ASan and UBSan" OFF)
+option(SPLITINIT_CRASH_POINTS "Let tests kill a daemon at each save, send and spawn" OFF)
+option(SPLITINIT_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
+option(SPLITINIT_WERROR "Treat compiler warnings as errors" OFF)
+
+include(GNUInstallDirs)
+include(cmake/Compiler.cmake)
+include(cmake/Libraries.cmake)
+include(cmake/Targets.cmake)
+
+add_subdirectory(proto)
+splitinit_add_folders(common/* initd/* propd svcd ueventd tools/*)
+if(SPLITINIT_TESTS)
+    enable_testing()
+    splitinit_add_folders(tests/unit/* tests/programs)
+endif()
+if(SPLITINIT_FUZZ)
+    splitinit_add_folders(tests/fuzz)
+endif()

@@ -1,0 +1,11 @@
+# Outside libraries. Each target lists the ones that it uses.
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+pkg_check_modules(protobuf_c REQUIRED IMPORTED_TARGET libprotobuf-c)
+pkg_check_modules(event REQUIRED IMPORTED_TARGET libevent_core)
+pkg_check_modules(cap REQUIRED IMPORTED_TARGET libcap)
+pkg_check_modules(selinux REQUIRED IMPORTED_TARGET libselinux)
+pkg_check_modules(jansson REQUIRED IMPORTED_TARGET jansson)
+if(SPLITINIT_TESTS)
+    pkg_check_modules(cmocka REQUIRED IMPORTED_TARGET cmocka)
+endif()
