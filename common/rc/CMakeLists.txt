@@ -1,0 +1,1 @@
+splitinit_library(rc SOURCES commands.c USES base proto users)

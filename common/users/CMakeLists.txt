@@ -1,0 +1,1 @@
+splitinit_library(users SOURCES builtin.c users.c USES base)
