@@ -7,3 +7,9 @@
 
 uint64_t clock_now(void);
 void clock_sleep(uint64_t duration);
+
+/* For a person: "0.42 ms", "35 ms", "4.2 s", "3 min 20 s", "5 h 2 min", "2 d 7 h". */
+struct duration_text {
+    char text[32];
+};
+struct duration_text duration_text(uint64_t duration);
