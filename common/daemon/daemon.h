@@ -69,7 +69,7 @@ struct daemon_spec {
     const struct request_rule *rules;
     size_t n_rules;
     uint32_t state_version;
-    uint64_t dropped_capabilities; /* a mask of capability numbers */
+    uint64_t dropped_capabilities; /* a mask; also out of the bounding set, so of children too */
 
     /* Builds the daemon's memory from its saved state, which is empty at boot. It has no effects:
      * --check-state and the fuzzers call it too. */
@@ -107,6 +107,8 @@ void daemon_answer(struct daemon *daemon, const struct caller *caller, int error
 /* How many messages wait in the state because that link's socket is full. */
 size_t daemon_backlog(const struct daemon *daemon, Process to);
 
+/* Tells initd that a long turn is not a hang. */
+void daemon_show_progress(struct daemon *daemon);
 /* Commits and sends now, in the middle of a long turn. */
 void daemon_flush(struct daemon *daemon);
 /* Ends a turn. Only a libevent callback that the daemon registered itself must call it. */

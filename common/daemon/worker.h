@@ -14,5 +14,6 @@ void job_start(struct daemon *daemon, void (*work)(struct job *job, void *user),
 void job_ask_loop(struct job *job, void (*ask)(void *user));
 void job_resume(struct job *job);
 
-/* For tests and fuzzers: returns when every job has finished or waits in job_ask_loop(). */
+/* For tests and fuzzers: runs the jobs' turns until each has finished or waits for
+ * job_resume(). */
 void jobs_drain(struct daemon *daemon);

@@ -3,6 +3,7 @@
 #include "proto/common.pb-c.h"
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/un.h>
 
 enum { PROCESS_COUNT = PROCESS__UEVENTD + 1 };
 enum { PACKET_LIMIT = 64 * 1024, EVENT_BACKLOG_LIMIT = 100000, CONNECTIONS_PER_USER = 64 };
@@ -11,6 +12,8 @@ enum { BODY_LIMIT = PACKET_LIMIT - 1024 };
 
 #define ENDPOINT_FOLDER "/dev/socket/splitinit"
 #define PROPERTY_SOCKET "/dev/socket/property_service"
+/* What --check-state prints, so that not just any program that exits with 0 passes. */
+#define STATE_CHECK_PASSED "the saved state is readable"
 
 /* The descriptors that a daemon starts with. */
 enum family_fd {
@@ -52,9 +55,20 @@ struct board {
     _Atomic uint64_t changes_taken; /* the last PropertyChange in its queue */
     _Atomic uint32_t events_waiting;
     _Atomic uint32_t log_threshold;
+    /* Written by initd. It raises its soft RLIMIT_NOFILE for the daemons; services get this one. */
+    uint64_t first_file_limit;
+    struct board_process {
+        int32_t pid;
+        uint32_t starts, faults, serving;
+        uint64_t started_at;
+    } processes[BOARD_PLACES];
 };
 
 const char *process_name(Process process);
 Process process_named(const char *name); /* PROCESS__CLIENT if none is */
+struct sockaddr_un endpoint_address(Process process);
 /* NULL if fd is not a board. */
 struct board *board_map(int fd);
+
+/* A reply's error as 0 or -errno, whatever number it holds. */
+int packet_error(const Packet *reply);

@@ -1,0 +1,1 @@
+splitinit_library(state SOURCES crash_point.c message.c state.c USES base PkgConfig::protobuf_c)
