@@ -24,6 +24,7 @@ typedef void prop_assign_fn(void *target, const char *name, const char *value,
 
 void prop_file_parse(const struct prop_files *files, const char *path, struct span text,
                      prop_assign_fn *assign, void *target);
-/* Reads and parses. Returns false if it can't be read, which is a problem unless it is missing. */
+/* These return false if the file can't be read, which is a problem unless it is missing. */
+bool prop_file_read(const struct prop_files *files, const char *path, struct buf *out);
 bool prop_file_load(const struct prop_files *files, const char *path, prop_assign_fn *assign,
                     void *target);

@@ -26,6 +26,8 @@ void prop_store_close(struct prop_store *store); /* accepts NULL */
 
 struct prop_reader *prop_store_reader(struct prop_store *store);
 uint32_t prop_store_count(const struct prop_store *store);
+/* Has each later write call this between its steps, where a test may end the process. */
+void prop_store_trace(struct prop_store *store, void (*at_step)(const char *name));
 
 /* A set in two steps, so that it can be saved in between. The text is borrowed. */
 struct prop_write {
