@@ -1,0 +1,1 @@
+configure_file(initchart.py ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/initchart @ONLY)
