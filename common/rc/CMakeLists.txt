@@ -1,1 +1,4 @@
-splitinit_library(rc SOURCES commands.c USES base proto users)
+splitinit_library(rc
+    SOURCES action.c apex.c arguments.c commands.c expand.c files.c findings.c format.c loader.c
+        options.c parser.c service.c suggest.c tokenizer.c
+    USES base props proto users)

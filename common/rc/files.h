@@ -1,5 +1,6 @@
 /* files.h: where the loader gets its files. Paths are as the booted system sees them. */
 #pragma once
+#include "base/arena.h"
 #include "base/buf.h"
 #include "base/diag.h"
 
@@ -19,3 +20,9 @@ struct rc_files {
 /* The disk, with Android's rules: no final symlink, and no file that group or others can write.
  * root is borrowed and put before each path; it is "" in the running system. */
 struct rc_files rc_disk_files(const char *root);
+
+/* For other readers: fails as read() does for a folder, a special file or one past the limit. */
+struct stat;
+int rc_check_script_file(const char *path, const struct stat *info, struct diag *diag);
+/* The path from "/", without ".", ".." and extra slashes. */
+char *rc_clean_path(const char *path, struct arena *arena);

@@ -26,7 +26,8 @@ struct rc_statement {
     char **words;  /* followed by NULL */
     uint32_t line; /* the last physical line */
     bool indented;
-    uint32_t open_quote_line; /* where a quote that runs over a line's end began, or 0 */
+    bool ends_in_escaped_blank; /* it looks folded, and is not */
+    uint32_t open_quote_line;   /* where a quote that runs over a line's end began, or 0 */
 };
 
 /* 1: a statement of at least one word. 0: the end. Otherwise text was lost at out->line, and the
