@@ -1,11 +1,10 @@
 /* main.c: a daemon as a process of the family. */
 #include "base/cli.h"
 #include "base/log.h"
-#include "daemon/host.h"
+#include "daemon/inherit.h"
 #include "proto/initd.pb-c.h"
 #include "state/crash_point.h"
 #include <event2/event.h>
-#include <fcntl.h>
 #include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
@@ -32,20 +31,13 @@ static void drop_capabilities(uint64_t mask) {
     cap_free(held);
 }
 
-static void take_descriptors(struct daemon_setup *setup) {
-    for (int fd = 0; fd < FAMILY_FD_END; fd++)
-        setup->fds[fd] = fd >= FD_BOARD && fcntl(fd, F_SETFD, FD_CLOEXEC) == 0 ? fd : -1;
-}
-
 static int check_state(const struct daemon_spec *spec, struct daemon_setup *setup) {
-    struct daemon *daemon;
+    struct daemon *daemon = NULL;
     struct diag diag;
     setup->read_only = true;
-    if (daemon_open(spec, setup, &daemon, &diag) < 0)
-        cli_fail(EXIT_FAILURE, "%s", diag.text);
+    int error = daemon_open(spec, setup, &daemon, &diag);
     daemon_close(daemon);
-    printf(STATE_CHECK_PASSED "\n");
-    return EXIT_SUCCESS;
+    return report_state_check(error, &diag);
 }
 
 static int serve(const struct daemon_spec *spec, const struct daemon_setup *setup) {
@@ -70,6 +62,7 @@ static int serve(const struct daemon_spec *spec, const struct daemon_setup *setu
     }
     DaemonReady ready = DAEMON_READY__INIT;
     ready.pid = getpid();
+    ready.parent_pid = getppid();
     InitdRequest request = INITD_REQUEST__INIT;
     request.body_case = INITD_REQUEST__BODY_READY;
     request.ready = &ready;
@@ -92,10 +85,6 @@ int daemon_main(const struct daemon_spec *spec, int argc, char *argv[]) {
     if (argc > 1 + checking)
         cli_wrong_call("unknown argument '%s'", argv[1 + checking]);
 
-    struct daemon_setup setup = { .board = board_map(FD_BOARD) };
-    if (!setup.board)
-        cli_wrong_call("only initd starts %s; use initbox or initvm to boot a system", name);
-    take_descriptors(&setup);
-    log_setup(name, setup.board->boot_time, &setup.board->log_threshold);
+    struct daemon_setup setup = inherited_setup(spec);
     return checking ? check_state(spec, &setup) : serve(spec, &setup);
 }

@@ -174,6 +174,14 @@ void state_put_bytes(struct state *state, uint16_t kind, uint64_t id, struct spa
     append(state, record, kind, id, (uint32_t)bytes.len);
 }
 
+void state_update(struct state *state, uint16_t kind, uint64_t id, const void *message) {
+    struct state_record *record = reserve(state, message_size(message));
+    struct span old, packed = { (const uint8_t *)(record + 1), 0 };
+    packed.len = protobuf_c_message_pack(message, (uint8_t *)(record + 1));
+    if (!state_find(state, kind, id, &old) || !span_equal(old, packed))
+        append(state, record, kind, id, (uint32_t)packed.len);
+}
+
 void state_delete(struct state *state, uint16_t kind, uint64_t id) {
     if (state->index[find_place(state, kind, id)])
         append(state, reserve(state, 0), kind, id, STATE_RECORD_DELETED);

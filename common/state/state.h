@@ -32,6 +32,8 @@ bool state_was_damaged(const struct state *state);
 /* Each takes any protobuf-c message, or bytes that are not in the state itself. */
 void state_put(struct state *state, uint16_t kind, uint64_t id, const void *message);
 void state_put_bytes(struct state *state, uint16_t kind, uint64_t id, struct span bytes);
+/* As state_put(), but stages nothing if the record is the same. */
+void state_update(struct state *state, uint16_t kind, uint64_t id, const void *message);
 void state_delete(struct state *state, uint16_t kind, uint64_t id);
 void state_commit(struct state *state);
 
