@@ -93,7 +93,8 @@ void queue_finish_event(struct queue *queue) {
         delete_kind(queue->state, KIND_RETIRED_ACTION);
     free(queue->run_list);
     queue->run_list = NULL;
-    queue->has_retired = queue->saved.matched = false;
+    queue->has_retired = false;
+    queue->saved.matched = false;
     queue->saved.position = queue->saved.command = 0;
     queue->saved.steps_done++;
     queue->step = (struct queue_step){ 0 };
