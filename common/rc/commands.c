@@ -43,6 +43,7 @@ static const struct rc_command commands[] = {
     { { "loglevel", 1, 1, 0 }, RC_LOGLEVEL },
     { { "mark_post_data", 0, 0, 0 }, RC_NO_EFFECT },
     { { "mkdir", 1, 6, RC_QUIET_IF_MISSING | RC_VENDOR_CONTEXT }, RC_MKDIR },
+    { { "mknod", 4, 4, RC_LEGACY | RC_VENDOR_CONTEXT }, RC_MKNOD },
     { { "mount", 3, RC_ANY_COUNT, RC_QUIET_IF_MISSING }, RC_MOUNT },
     { { "mount_all", 0, RC_ANY_COUNT, 0 }, RC_MOUNT_ALL },
     { { "parse_apex_configs", 0, 0, RC_LEGACY }, RC_PERFORM_APEX_CONFIG },

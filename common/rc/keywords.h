@@ -41,6 +41,7 @@ enum rc_command_id {
     RC_LOAD_PERSIST_PROPS,
     RC_LOGLEVEL,
     RC_MKDIR,
+    RC_MKNOD,
     RC_MOUNT,
     RC_MOUNT_ALL,
     RC_PERFORM_APEX_CONFIG,

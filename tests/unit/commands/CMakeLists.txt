@@ -1,0 +1,1 @@
+splitinit_unit_test(test_host_paths SOURCES test_host_paths.c USES triggerd_commands)
