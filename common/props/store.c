@@ -179,6 +179,13 @@ int prop_store_prepare(struct prop_store *store, const char *name, const char *v
     return r;
 }
 
+unsigned prop_store_percent_used(const struct prop_store *store, const struct prop_write *write) {
+    const struct prop_area *area = write->prop.area;
+    unsigned of_count = store->note->count / (PROP_COUNT_LIMIT / 100);
+    unsigned of_area = (unsigned)(area->header->used * UINT64_C(100) / area->size);
+    return of_count > of_area ? of_count : of_area;
+}
+
 int prop_store_set(struct prop_store *store, const char *name, const char *value,
                    struct diag *diag) {
     struct prop_write write;

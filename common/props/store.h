@@ -39,6 +39,8 @@ struct prop_write {
 /* Changes nothing that a reader sees. -ENOSPC: the store is full. */
 int prop_store_prepare(struct prop_store *store, const char *name, const char *value,
                        struct prop_write *out, struct diag *diag);
+/* How much of the limit on properties, or of the write's area if that is more, is in use. */
+unsigned prop_store_percent_used(const struct prop_store *store, const struct prop_write *write);
 /* Can't fail, if no other write came since the preparation. */
 void prop_store_write(struct prop_store *store, const struct prop_write *write);
 int prop_store_set(struct prop_store *store, const char *name, const char *value,
