@@ -1,2 +1,2 @@
 splitinit_library(base
-    SOURCES alloc.c arena.c buf.c cli.c clock.c diag.c fd.c hash.c log.c map.c number.c)
+    SOURCES alloc.c arena.c buf.c cli.c clock.c diag.c fd.c folder.c hash.c log.c map.c number.c)

@@ -49,6 +49,22 @@ int parse_octal(const char *text, uint32_t max, uint32_t *out) {
     return r;
 }
 
+int parse_byte_count(const char *text, int64_t *out) {
+    static const char units[] = "kKmMgGtT";
+    char digits[32] = "";
+    size_t len = strlen(text);
+    if (!len || len >= sizeof(digits))
+        return -EINVAL;
+    const char *unit = strchr(units, text[len - 1]);
+    int shift = unit ? (int)((unit - units) / 2 + 1) * 10 : 0;
+    memcpy(digits, text, unit ? len - 1 : len);
+    uint64_t count = 0;
+    int r = parse_uint(digits, (uint64_t)INT64_MAX >> shift, &count);
+    if (r == 0)
+        *out = (int64_t)(count << shift);
+    return r;
+}
+
 int parse_seconds(const char *text, uint64_t *out) {
     char *end;
     double seconds = strtod(text, &end);

@@ -8,6 +8,8 @@
 int parse_int(const char *text, int64_t min, int64_t max, int64_t *out);
 int parse_uint(const char *text, uint64_t max, uint64_t *out);
 int parse_octal(const char *text, uint32_t max, uint32_t *out);
+/* With an optional K, M, G or T in either case, for powers of 1024. */
+int parse_byte_count(const char *text, int64_t *out);
 /* Seconds with an optional fraction, as nanoseconds. */
 int parse_seconds(const char *text, uint64_t *out);
 /* Android's words for a true property: 1, y, yes, on, true. */

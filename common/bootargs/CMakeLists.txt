@@ -1,0 +1,1 @@
+splitinit_library(bootargs SOURCES bootargs.c USES base)
