@@ -4,12 +4,12 @@
 #include "propd/work.h"
 #include "props/info.h"
 #include "rc/expand.h"
+#include "rc/loader.h"
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/utsname.h>
 
 #define BOOT_PROPS_FILE "/splitinit/boot-props"
-#define MODERN_MAIN_SCRIPT "/system/etc/init/hw/init.rc"
 /* A process that lists the properties maps every area. */
 enum { ADDRESS_SPACE_OF_32_BITS = 256 * 1024 * 1024 };
 
@@ -59,16 +59,13 @@ static int check_line(void *user, const char *name, const char *value, struct pr
     return r < 0 ? r : prop_value_check(name, span_of(value), diag);
 }
 
+static bool exists(UNUSED void *user, const char *path) {
+    return propd_file_exists(path);
+}
+
 static bool is_legacy(void *user) {
-    OWNED(buf_clear) struct buf dialect = { 0 };
-    OWNED(buf_clear) struct buf script = { 0 };
-    append_value(user, "ro.splitinit.dialect", &dialect);
-    append_value(user, "ro.boot.init_rc", &script);
-    if (text_equal(buf_text(&dialect), "legacy") || text_equal(buf_text(&dialect), "modern"))
-        return text_equal(buf_text(&dialect), "legacy");
-    if (script.len)
-        return text_equal(buf_text(&script), "/init.rc");
-    return !propd_file_exists(MODERN_MAIN_SCRIPT) && propd_file_exists("/init.rc");
+    return rc_dialect_is_legacy(&(struct rc_files){ .exists = exists },
+                                &(struct rc_properties){ append_value, user });
 }
 
 struct prop_boot boot_access(struct propd **user) {

@@ -1,0 +1,7 @@
+splitinit_program(getprop SOURCES getprop.c USES base props)
+splitinit_program(watchprops SOURCES watchprops.c USES base props)
+splitinit_program(setprop SOURCES setprop.c USES base properties)
+foreach(verb start stop)
+    splitinit_program(${verb} SOURCES start_stop.c USES base properties)
+    target_compile_definitions(${verb} PRIVATE VERB="${verb}")
+endforeach()
