@@ -133,7 +133,7 @@ static int parse_import(struct source *source, char **words, struct diag *diag) 
     OWNED(buf_clear) struct buf path = { 0 };
     int r = rc_expand(words[1], &loader->properties, loader->legacy, &path, diag);
     if (r == -ENOENT && !loader->skip_imports)
-        report(source, RC_WARNING, "import-missing", NULL, diag->text);
+        report(source, RC_WARNING, "missing-import", NULL, diag->text);
     if (r == 0 && !loader->skip_imports)
         ARENA_PUSH(loader->arena, source->imports, source->n_imports,
                    (struct import){ keep(source, buf_text(&path)), source->line });
@@ -289,7 +289,7 @@ static void load_folder(struct source *importer, const char *folder) {
     const struct rc_files *files = &importer->loader->files;
     struct listing listing = { .arena = importer->loader->arena, .folder = folder };
     if (files->list(files->user, folder, add_to_listing, &listing) < 0)
-        report(importer, RC_WARNING, "import-missing", folder,
+        report(importer, RC_WARNING, "missing-import", folder,
                arena_format(listing.arena, "can't list %s", folder));
     if (listing.count)
         qsort(listing.paths, listing.count, sizeof(*listing.paths), by_bytes);
@@ -324,7 +324,7 @@ static void load(struct source *importer, const char *path, bool may_be_absent) 
     else if (r == -EISDIR)
         load_folder(importer, path);
     else if (r != -ENOENT || !may_be_absent)
-        report(importer, RC_WARNING, "import-missing", path, diag.text);
+        report(importer, RC_WARNING, "missing-import", path, diag.text);
 }
 
 void rules_parse(struct rules_loader *loader, const char *path, struct span text) {

@@ -19,7 +19,7 @@ struct rules_loader {
     bool skip_imports; /* check an import's form, and don't follow it */
 
     /* Each may be NULL. A bad line is an error, and is skipped. The checks are ueventd-syntax,
-     * ueventd-duplicate, unknown-user, import-missing and import-cycle. */
+     * ueventd-duplicate, unknown-user, missing-import and import-cycle. */
     void *user;
     void (*on_file)(void *user, const char *path);
     void (*on_finding)(void *user, const struct rc_finding *finding);
