@@ -136,8 +136,21 @@ static void lose_statement(struct parser *parser, const struct rc_statement *los
         service_refuse(&parser->service, lost, reason);
 }
 
+/* Real scripts quote several lines on purpose, but not ones that start with a keyword. */
+static bool swallows_keyword(const struct rc_statement *statement) {
+    for (size_t i = 0; i < statement->n_words; i++) {
+        for (const char *line = statement->words[i]; (line = strchr(line, '\n'));) {
+            line += strspn(line, "\n \t");
+            OWNED(memory_drop) char *word = must_format("%.*s", (int)strcspn(line, "\n \t"), line);
+            if (opens_section(word) || rc_command_find(word) || rc_option_find(word))
+                return true;
+        }
+    }
+    return false;
+}
+
 static void warn_of_accidents(struct script *script, const struct rc_statement *statement) {
-    if (statement->open_quote_line)
+    if (statement->open_quote_line && swallows_keyword(statement))
         script_warn(script, statement->open_quote_line, "multiline-quote",
                     "unclosed quote on this line; the statement runs on to line %u",
                     statement->line);

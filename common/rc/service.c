@@ -1,10 +1,9 @@
 /* service.c: `service` sections, and the rules for a name that is defined twice. */
-#include "base/number.h"
 #include "props/rules.h"
 #include "rc/script.h"
 #include "rc/suggest.h"
 
-enum { NAME_LIMIT = 92, LAST_API_WITHOUT_USER = 202404 };
+enum { NAME_LIMIT = 92 };
 
 struct defined_service {
     const char *name;
@@ -101,23 +100,15 @@ void service_add(struct service_draft *draft, const struct rc_statement *stateme
     }
 }
 
-static bool accept_missing_user(struct service_draft *draft) {
+static void warn_of_missing_user(struct service_draft *draft) {
     struct script *script = draft->script;
     const struct rc_loader *loader = script->load->loader;
-    const char *level_text = rc_property(&loader->properties, "ro.vendor.api_level", &draft->arena);
-    int64_t level;
-    if (parse_int(level_text, LAST_API_WITHOUT_USER + 1, INT32_MAX, &level) == 0) {
-        script_error(script, draft->def.line, "no-user",
-                     "service '%s' has no 'user' line, which vendor API level %s requires",
-                     draft->def.name, level_text);
-        return false;
-    }
     if (!loader->legacy && (loader->every_finding || !script->said_no_user))
         script_warn(script, draft->def.line, "no-user",
                     "service '%s' has no 'user' line, so it runs as root%s", draft->def.name,
-                    loader->every_finding ? "" : " (said once for each file)");
+                    loader->every_finding ? "; Android rejects that above vendor API level 202404"
+                                          : " (said once for each file)");
     script->said_no_user = true;
-    return true;
 }
 
 static bool accept_options(struct service_draft *draft) {
@@ -133,7 +124,9 @@ static bool accept_options(struct service_draft *draft) {
                      "service '%s' can't be both critical and oneshot", def->name);
         return false;
     }
-    return draft->has_user || *def->refusal || accept_missing_user(draft);
+    if (!draft->has_user && !*def->refusal)
+        warn_of_missing_user(draft);
+    return true;
 }
 
 static bool accept_replacement(struct service_draft *draft, const struct defined_service *old) {

@@ -86,16 +86,18 @@ static void applies_the_rules_for_a_second_definition(UNUSED void **state) {
     assert_text(fixture.errors, "3 duplicate-service; 1 bad-override; ");
 }
 
-static void needs_a_user_only_from_new_vendors(UNUSED void **state) {
-    FIXTURE(old, .properties = PAIRS("ro.vendor.api_level", "202404"));
-    fixture_parse(&old, "service a /a");
-    assert_text(old.definitions, "service a /a; ");
-    assert_mentions(old.messages, "runs as root");
+static void warns_of_a_service_without_a_user(UNUSED void **state) {
+    FIXTURE(fixture, .properties = PAIRS("ro.vendor.api_level", "202504"));
+    fixture_parse(&fixture, "service a /a\nuser root\nservice b /b");
+    assert_text(fixture.definitions, "service a /a; service b /b; ");
+    assert_text(fixture.errors, "");
+    assert_mentions(fixture.messages, "'b' has no 'user' line, so it runs as root");
+}
 
-    FIXTURE(new, .properties = PAIRS("ro.vendor.api_level", "202504"));
-    fixture_parse(&new, "service a /a\nservice b /b\nuser root");
-    assert_text(new.definitions, "service b /b; ");
-    assert_text(new.errors, "1 no-user; ");
+static void warns_of_a_quote_that_swallows_a_statement(UNUSED void **state) {
+    FIXTURE(fixture, 0);
+    fixture_parse(&fixture, "on a\nwrite /a \"1\n 2\"\nwrite /b \"1\n  stop x\"");
+    assert_text(fixture.warnings, "4 multiline-quote; ");
 }
 
 int main(void) {
@@ -105,7 +107,8 @@ int main(void) {
         cmocka_unit_test(tells_the_two_legacy_imports_apart),
         cmocka_unit_test(keeps_a_lost_sections_lines_out_of_the_one_above),
         cmocka_unit_test(applies_the_rules_for_a_second_definition),
-        cmocka_unit_test(needs_a_user_only_from_new_vendors),
+        cmocka_unit_test(warns_of_a_service_without_a_user),
+        cmocka_unit_test(warns_of_a_quote_that_swallows_a_statement),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
