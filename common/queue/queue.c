@@ -77,20 +77,13 @@ void queue_begin_boot(struct queue *queue) {
     queue_add_built_in(queue, QUEUED_EVENT__BUILT_IN__QUEUE_PROPERTY_TRIGGERS);
 }
 
-static void delete_kind(struct state *state, uint16_t kind) {
-    size_t count;
-    OWNED(memory_drop) uint64_t *ids = state_ids(state, kind, &count);
-    for (size_t i = 0; i < count; i++)
-        state_delete(state, kind, ids[i]);
-}
-
 void queue_finish_event(struct queue *queue) {
     if (!queue->saved.matched)
         return;
     state_delete(queue->state, KIND_EVENT, queue->saved.front++);
     state_delete(queue->state, KIND_RUN_LIST, 0);
     if (queue->has_retired)
-        delete_kind(queue->state, KIND_RETIRED_ACTION);
+        state_delete_kind(queue->state, KIND_RETIRED_ACTION);
     free(queue->run_list);
     queue->run_list = NULL;
     queue->has_retired = false;
@@ -197,7 +190,7 @@ const struct queue_step *queue_peek(const struct queue *queue) {
 
 void queue_drop_all(struct queue *queue) {
     queue_finish_event(queue);
-    delete_kind(queue->state, KIND_EVENT);
+    state_delete_kind(queue->state, KIND_EVENT);
     queue->saved.front = queue->end;
     queue->saved.property_triggers = false;
     save(queue);

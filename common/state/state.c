@@ -269,6 +269,13 @@ uint64_t *state_ids(const struct state *state, uint16_t kind, size_t *count) {
     return ids;
 }
 
+void state_delete_kind(struct state *state, uint16_t kind) {
+    size_t count;
+    OWNED(memory_drop) uint64_t *ids = state_ids(state, kind, &count);
+    for (size_t i = 0; i < count; i++)
+        state_delete(state, kind, ids[i]);
+}
+
 uint64_t state_digest(const struct state *state) {
     uint64_t digest = 0;
     for (size_t place = 0; place < state->index_size; place++) {

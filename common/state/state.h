@@ -35,6 +35,7 @@ void state_put_bytes(struct state *state, uint16_t kind, uint64_t id, struct spa
 /* As state_put(), but stages nothing if the record is the same. */
 void state_update(struct state *state, uint16_t kind, uint64_t id, const void *message);
 void state_delete(struct state *state, uint16_t kind, uint64_t id);
+void state_delete_kind(struct state *state, uint16_t kind);
 void state_commit(struct state *state);
 
 /* The bytes are valid until the next change or commit. */

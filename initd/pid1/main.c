@@ -154,6 +154,9 @@ int main(int argc, char *argv[]) {
         setup.fds[which] = held_fd(PROCESS__INITD, (enum family_fd)which);
     log_setup("initd", setup.board->boot_time, &setup.board->log_threshold);
 
+    if (setup.board->single_user && !options.resume)
+        log_warning("there is only one user id here, so changes of owner and user are skipped");
+
     struct diag diag;
     if ((signal_fd = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK)) < 0)
         cli_fail(EXIT_SETUP, "signalfd: %m");

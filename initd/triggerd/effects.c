@@ -1,0 +1,81 @@
+#include "triggerd/effects.h"
+#include "base/fd.h"
+#include "commands/handlers.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static int system_root = -1;
+
+int effects_start(UNUSED struct daemon *daemon, struct diag *diag) {
+    if ((system_root = open("/", O_PATH | O_DIRECTORY | O_CLOEXEC)) < 0)
+        return diag_errno(diag, "can't open /");
+    return 0;
+}
+
+const char *effect_vendor_context(void) {
+    return "";
+}
+
+void effect_mark_booting(struct daemon *daemon, bool booting) {
+    int dev = daemon_fd(daemon, FD_DEV);
+    if (booting)
+        (void)mknodat(dev, ".booting", S_IFREG, 0);
+    else
+        (void)unlinkat(dev, ".booting", 0);
+}
+
+int effect_enter(const char *root, const char *working_directory, struct diag *diag) {
+    static _Thread_local bool rooted, moved;
+    if (rooted && (fchdir(system_root) < 0 || chroot(".") < 0))
+        return diag_errno(diag, "can't return to the system's root");
+    rooted = *root != '\0';
+    if (rooted && chroot(root) < 0)
+        return diag_errno(diag, "can't enter the root %s", root);
+    bool moves = rooted || *working_directory;
+    if ((moves || moved) && chdir("/") < 0)
+        return diag_errno(diag, "can't enter /");
+    moved = moves;
+    /* A folder that has been removed must not fail every later command. */
+    if (*working_directory && chdir(working_directory) < 0 && errno != ENOENT)
+        return diag_errno(diag, "can't enter the working directory %s", working_directory);
+    return 0;
+}
+
+int effect_resolve_folder(const char *path, struct buf *out, struct diag *diag) {
+    OWNED(memory_drop) char *with_dot = must_format("%s%s", path, *path ? "/." : "");
+    OWNED(memory_drop) char *full = realpath(with_dot, NULL);
+    if (!full)
+        return diag_errno(diag, "can't enter %s", path);
+    buf_add_text(out, full);
+    return 0;
+}
+
+struct rc_files effect_files(void) {
+    return rc_disk_files("");
+}
+
+int effect_run_command(const struct rc_command *row, struct command *command, struct diag *diag) {
+    command_fn *run = command_handler(row->id);
+    return run ? run(command, diag) : diag_fail(diag, -ENOSYS, "it is not implemented");
+}
+
+/* The kernel refuses a value that is too high for it, so the highest comes first. */
+static void raise_setting(const char *path, const char *const values[]) {
+    while (*values && file_write_existing(AT_FDCWD, path, *values) == -EINVAL)
+        values++;
+}
+
+void effect_harden_kernel(void) {
+    raise_setting("/proc/sys/kernel/kptr_restrict", (const char *const[]){ "2", NULL });
+    raise_setting("/proc/sys/vm/mmap_rnd_bits", (const char *const[]){ "32", "24", "16", NULL });
+    raise_setting("/proc/sys/vm/mmap_rnd_compat_bits", (const char *const[]){ "16", NULL });
+}
+
+int effect_shut_down_storage(UNUSED struct command *command, UNUSED const char *power_value,
+                             UNUSED struct diag *diag) {
+    sync();
+    return 0;
+}
