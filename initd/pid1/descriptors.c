@@ -57,6 +57,7 @@ static int listen_to_uevents(void) {
 static int create_for(Process process, enum system_kind system, struct diag *diag) {
     struct sockaddr_un endpoint = endpoint_address(process);
     const struct sockaddr_un properties = { .sun_family = AF_UNIX, .sun_path = PROPERTY_SOCKET };
+    labels_begin(process);
     if (hold(state_create(process_name(process)), process, FD_STATE) < 0)
         return diag_errno(diag, "can't make the saved state");
     if (hold(listen_at(&endpoint, SOCK_SEQPACKET, process == PROCESS__INITD ? 0600 : 0666), process,
@@ -68,6 +69,7 @@ static int create_for(Process process, enum system_kind system, struct diag *dia
     if (process == PROCESS__UEVENTD && system != SYSTEM_CONTAINER &&
         hold(listen_to_uevents(), process, FD_SPECIAL) < 0)
         log_warning("no device events: netlink: %s", strerror(errno));
+    labels_end(process); /* a link has two users, so it keeps initd's label */
 
     for (Process peer = PROCESS__INITD; peer < process; peer++) {
         int pair[2];
@@ -121,10 +123,7 @@ int descriptors_create(enum system_kind system, struct diag *diag) {
         hold(open("/dev", O_RDONLY | O_DIRECTORY), PROCESS__INITD, FD_DEV) < 0)
         return diag_errno(diag, "can't make " ENDPOINT_FOLDER);
     int error = 0;
-    for (Process process = PROCESS__INITD; !error && (int)process < PROCESS_COUNT; process++) {
-        labels_begin(process);
+    for (Process process = PROCESS__INITD; !error && (int)process < PROCESS_COUNT; process++)
         error = create_for(process, system, diag);
-        labels_end(process);
-    }
     return error;
 }
