@@ -196,7 +196,8 @@ static int report_ending(const struct relay *relay) {
         return relay->command_status < 0 ? EXIT_SUCCESS : relay->command_status;
     fprintf(stderr, "reboot: %s\n",
             console->ending == ENDING_PANIC ? "panic" : buf_text(&console->target));
-    return EXIT_REBOOT;
+    bool command_failed = relay->command_status > 0 && relay->command_status < 128;
+    return command_failed ? relay->command_status : EXIT_REBOOT;
 }
 
 static int open_signals(void) {
