@@ -29,7 +29,7 @@ static const char usage[] =
 static const char *const initd_folders[] = { "/splitinit/bin", INSTALLED_FOLDER,
                                              "/usr/libexec/splitinit",
                                              "/usr/local/libexec/splitinit", "/system/bin" };
-/* In the kernel's order, with the name that an Android system image has ahead of them. */
+/* An Android system image's, and then the kernel's own choices. */
 static const char *const usual_inits[] = { "/init", "/sbin/init", "/etc/init", "/bin/init" };
 
 /* The kernel takes this call from the first PID namespace alone. Ctrl-Alt-Del becomes SIGINT. */
@@ -135,11 +135,22 @@ static void first_stage(struct bootargs *boot) {
     mount_testbed_entries(boot);
 }
 
+/* initd would only exit, and the kernel's panic would bury its reason. */
+static void check_daemons(const char *folder, struct arena *arena) {
+    static const char *const daemons[] = { "triggerd", "propd", "svcd", "ueventd" };
+    for (size_t i = 0; i < ARRAY_LEN(daemons); i++)
+        if (!exists(arena_format(arena, "%s/%s", folder, daemons[i])))
+            boot_fails("%s has initd, but no %s", folder, daemons[i]);
+}
+
 static const char *find_initd(const char *own_folder, struct arena *arena) {
     for (size_t i = 0; i <= ARRAY_LEN(initd_folders); i++) {
-        const char *path = arena_format(arena, "%s/initd", i ? initd_folders[i - 1] : own_folder);
-        if (exists(path))
+        const char *folder = i ? initd_folders[i - 1] : own_folder;
+        const char *path = arena_format(arena, "%s/initd", folder);
+        if (exists(path)) {
+            check_daemons(folder, arena);
             return path;
+        }
     }
     boot_fails("there is no initd beside init, in /splitinit/bin, in " INSTALLED_FOLDER
                " or in /system/bin%s",
