@@ -1,0 +1,1 @@
+splitinit_library(triggerd_fake_effects SOURCES fake_effects.c USES triggerd_core)
