@@ -1,5 +1,6 @@
 /* The first start: making the store, and filling it before anyone can read it. */
 #include "base/log.h"
+#include "base/number.h"
 #include "propd/grants.h"
 #include "propd/work.h"
 #include "props/info.h"
@@ -10,6 +11,8 @@
 #include <sys/utsname.h>
 
 #define BOOT_PROPS_FILE "/splitinit/boot-props"
+/* Where init keeps a ramdisk's, when it switches to another root. */
+#define RAMDISK_BOOT_PROPS_FILE "/dev/.splitinit/boot-props"
 /* A process that lists the properties maps every area. */
 enum { ADDRESS_SPACE_OF_32_BITS = 256 * 1024 * 1024 };
 
@@ -106,10 +109,11 @@ static void store_unless_given(void *user, const char *name, const char *value,
         store(user, name, value, place);
 }
 
-static void load_boot_props(struct loader *loader, const struct prop_files *files) {
+static void load_boot_props(struct loader *loader, const struct prop_files *files,
+                            const char *path) {
     OWNED(buf_clear) struct buf text = { 0 };
     struct prop_place place = { "--prop", 0 };
-    if (!prop_file_read(files, BOOT_PROPS_FILE, &text))
+    if (!prop_file_read(files, path, &text))
         return;
     for (size_t at = 0; at < text.len; at += strlen(text.data + at) + 1) {
         char *name = arena_copy(&loader->arena, text.data + at), *value = strchr(name, '=');
@@ -118,7 +122,7 @@ static void load_boot_props(struct loader *loader, const struct prop_files *file
             continue;
         }
         *value++ = '\0';
-        store(loader, name, value, place);
+        store_unless_given(loader, name, value, place);
         map_put(&loader->from_bootloader, name, name);
     }
 }
@@ -139,6 +143,33 @@ static void store_own_values(struct loader *loader) {
     if (*minor == '.')
         store(loader, "ro.kernel.version",
               arena_format(&loader->arena, "%lu.%lu", major, strtoul(minor + 1, NULL, 10)), place);
+}
+
+static void store_time(struct loader *loader, const char *name, uint64_t time) {
+    store(loader, name, arena_format(&loader->arena, "%ju", (uintmax_t)time),
+          (struct prop_place){ "early boot", 0 });
+}
+
+static bool inherited_time(const char *variable, uint64_t *out) {
+    const char *text = getenv(variable);
+    return text && parse_uint(text, UINT64_MAX, out) == 0;
+}
+
+/* init hands these over in the environment, under Android's names. */
+static void store_early_boot_values(struct loader *loader) {
+    uint64_t second_stage = daemon_board(loader->propd->daemon)->boot_time;
+    uint64_t first_stage = second_stage, selinux, modules;
+    bool had_first_stage = inherited_time("FIRST_STAGE_STARTED_AT", &first_stage);
+    store_time(loader, "ro.boottime.init", first_stage);
+    if (had_first_stage && inherited_time("SELINUX_STARTED_AT", &selinux)) {
+        store_time(loader, "ro.boottime.init.first_stage", selinux - first_stage);
+        store_time(loader, "ro.boottime.init.selinux", second_stage - selinux);
+    }
+    if (inherited_time("INIT_MODULE_DURATION_MS", &modules))
+        store_time(loader, "ro.boottime.init.modules", modules);
+    const char *avb = getenv("INIT_AVB_VERSION");
+    if (avb)
+        store(loader, "ro.boot.avb_version", avb, (struct prop_place){ "early boot", 0 });
 }
 
 static void load_grants(struct loader *loader, const struct prop_files *files) {
@@ -191,13 +222,16 @@ int boot_make_store(struct propd *propd, struct diag *diag) {
     if (r < 0)
         return r;
     struct loader loader = { .propd = propd };
-    load_boot_props(&loader, &(struct prop_files){ .read = read_file, .problem = problem });
+    const struct prop_files files = { .read = read_file, .problem = problem };
+    load_boot_props(&loader, &files, RAMDISK_BOOT_PROPS_FILE);
+    load_boot_props(&loader, &files, BOOT_PROPS_FILE);
     if (daemon_board(propd->daemon)->system == SYSTEM_DEVICE)
         propd_kernel_options(store_kernel_option, &loader);
     struct prop_boot boot = boot_access(&loader.propd);
     boot.get = get;
     boot.set = store_unless_given;
     store_own_values(&loader);
+    store_early_boot_values(&loader);
     prop_boot_copy_kernel_values(&boot);
     prop_boot_load_files(&boot);
     prop_boot_derive(&boot);

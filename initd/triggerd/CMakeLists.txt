@@ -6,6 +6,6 @@ splitinit_library(triggerd_core
     USES daemon props queue rc users)
 # Commands call back into the core through commands/command.h.
 target_include_directories(triggerd_core PUBLIC ${PROJECT_BINARY_DIR}/include/triggerd_commands)
-splitinit_library(triggerd_effects SOURCES bootloader.c effects.c
+splitinit_library(triggerd_effects SOURCES bootloader.c effects.c vendor.c
     USES triggerd_commands triggerd_core)
 splitinit_program(triggerd SOURCES main.c USES triggerd_core triggerd_effects)

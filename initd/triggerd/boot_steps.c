@@ -1,4 +1,5 @@
 /* boot_steps.c: what a boot does between the scripts' own events. */
+#include "base/clock.h"
 #include "props/props.h"
 #include "proto/ueventd.pb-c.h"
 #include "triggerd/config.h"
@@ -36,6 +37,12 @@ static void request_coldboot(struct lane *lane, bool await) {
         daemon_notify(lane->triggerd->daemon, PROCESS__UEVENTD, &request);
 }
 
+static void publish_coldboot_wait(struct lane *lane) {
+    uint64_t waited = clock_now() - lane->triggerd->saved.coldboot_wait_began;
+    OWNED(memory_drop) char *text = must_format("%ju", (uintmax_t)(waited / NS_PER_MS));
+    request_setprop(lane, "ro.boottime.init.cold_boot_wait", text);
+}
+
 static int harden_kernel(UNUSED struct task *task, UNUSED struct diag *diag) {
     effect_harden_kernel();
     return 0;
@@ -46,6 +53,8 @@ int run_boot_step(struct lane *lane, QueuedEvent__BuiltIn step, UNUSED struct di
     if (step == QUEUED_EVENT__BUILT_IN__AWAIT_PROPERTIES) {
         await_properties(lane);
     } else if (step == QUEUED_EVENT__BUILT_IN__LOAD_SCRIPTS) {
+        if (triggerd->board->system == SYSTEM_DEVICE)
+            effect_drop_ramdisk_files();
         config_load_all(lane, LOAD_BOOT);
     } else if (step == QUEUED_EVENT__BUILT_IN__HARDEN_KERNEL) {
         /* A plain Linux system keeps its kernel's own settings. */
@@ -58,8 +67,11 @@ int run_boot_step(struct lane *lane, QueuedEvent__BuiltIn step, UNUSED struct di
         request_coldboot(lane, false);
         ask_svcd(lane, SVCD_REQUEST__BODY_SET_UP_CGROUPS);
     } else if (step == QUEUED_EVENT__BUILT_IN__AWAIT_COLDBOOT) {
+        triggerd->saved.coldboot_wait_began = clock_now();
+        triggerd_save(triggerd);
         request_coldboot(lane, true);
     } else if (step == QUEUED_EVENT__BUILT_IN__WATCH_KEYCHORDS) {
+        publish_coldboot_wait(lane);
         ask_svcd(lane, SVCD_REQUEST__BODY_WATCH_KEYCHORDS);
     } else if (step == QUEUED_EVENT__BUILT_IN__ENABLE_PROPERTY_TRIGGERS) {
         config_watch_properties(lane, 0);

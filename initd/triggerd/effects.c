@@ -1,22 +1,28 @@
 #include "triggerd/effects.h"
 #include "base/fd.h"
 #include "commands/handlers.h"
+#include "triggerd/vendor.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 static int system_root = -1;
+static bool has_vendor_domain;
 
-int effects_start(UNUSED struct daemon *daemon, struct diag *diag) {
+int effects_start(struct daemon *daemon, struct diag *diag) {
     if ((system_root = open("/", O_PATH | O_DIRECTORY | O_CLOEXEC)) < 0)
         return diag_errno(diag, "can't open /");
+    if (!daemon)
+        return 0;
+    has_vendor_domain = daemon_board(daemon)->system == SYSTEM_DEVICE && vendor_set_up(system_root);
     return 0;
 }
 
 const char *effect_vendor_context(void) {
-    return "";
+    return has_vendor_domain ? VENDOR_CONTEXT : "";
 }
 
 void effect_mark_booting(struct daemon *daemon, bool booting) {
@@ -58,8 +64,15 @@ struct rc_files effect_files(void) {
 }
 
 int effect_run_command(const struct rc_command *row, struct command *command, struct diag *diag) {
+    if (has_vendor_domain && command->vendor && (row->keyword.flags & RC_VENDOR_CONTEXT))
+        return vendor_run(command, diag);
     command_fn *run = command_handler(row->id);
     return run ? run(command, diag) : diag_fail(diag, -ENOSYS, "it is not implemented");
+}
+
+void effect_drop_ramdisk_files(void) {
+    (void)umount2("/second_stage_resources", MNT_DETACH);
+    (void)umount2("/debug_ramdisk", MNT_DETACH);
 }
 
 /* The kernel refuses a value that is too high for it, so the highest comes first. */

@@ -6,7 +6,7 @@
 #include "rc/files.h"
 #include "rc/keywords.h"
 
-/* On the loop, at each start. */
+/* On the loop, at each start. In the vendor's subprocess, daemon is NULL. */
 int effects_start(struct daemon *daemon, struct diag *diag);
 /* On the loop: the SELinux context that a vendor's setprop is checked as, or "". */
 const char *effect_vendor_context(void);
@@ -20,7 +20,9 @@ int effect_resolve_folder(const char *path, struct buf *out, struct diag *diag);
 struct rc_files effect_files(void);
 int effect_run_command(const struct rc_command *row, struct command *command, struct diag *diag);
 
-/* These three are for a device only. */
+/* The rest are for a device only. */
+/* On the loop: unmounts what the first stage kept for propd. */
+void effect_drop_ramdisk_files(void);
 void effect_harden_kernel(void);
 /* Writes the bootloader's message in the misc partition, if there is one. */
 int effect_tell_bootloader(const char *request, const char *recovery_option, struct diag *diag);
