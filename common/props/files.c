@@ -1,4 +1,6 @@
 #include "props/files.h"
+#include "base/arena.h"
+#include "base/map.h"
 #include "props/rules.h"
 #include <errno.h>
 
@@ -11,6 +13,8 @@ struct load {
     void *target;
     const char *open[PROP_IMPORT_DEPTH_LIMIT + 1];
     size_t n_open, n_imports;
+    struct map assigned; /* the names so far */
+    struct arena arena;
 };
 
 static void parse(struct load *load, const char *path, struct span text, const char *filter);
@@ -67,9 +71,14 @@ static void assignment(struct load *load, struct prop_lines *lines, char *line,
         return;
     }
     *equals = '\0';
+    /* A device tree's source has NAME?=VALUE for a default, which Android's build resolves. */
+    bool is_default = equals > line && equals[-1] == '?';
+    if (is_default)
+        equals[-1] = '\0';
     const char *name = prop_trim(line);
-    if (!passes(filter, name))
+    if (!passes(filter, name) || (is_default && map_get(&load->assigned, name)))
         return;
+    map_put(&load->assigned, arena_copy(&load->arena, name), load);
     if (prop_name_check(span_of(name), &diag) < 0)
         prop_lines_problem(lines, "%s", diag.text);
     else if (prop_is_request(name))
@@ -96,7 +105,10 @@ static void parse(struct load *load, const char *path, struct span text, const c
 
 void prop_file_parse(const struct prop_files *files, const char *path, struct span text,
                      prop_assign_fn *assign, void *target) {
-    parse(&(struct load){ .files = files, .assign = assign, .target = target }, path, text, NULL);
+    struct load load = { .files = files, .assign = assign, .target = target };
+    parse(&load, path, text, NULL);
+    map_clear(&load.assigned);
+    arena_clear(&load.arena);
 }
 
 bool prop_file_read(const struct prop_files *files, const char *path, struct buf *out) {

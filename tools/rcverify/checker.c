@@ -37,22 +37,38 @@ void checker_warn(struct checker *checker, struct place place, const char *check
 }
 
 bool checker_lacks_partition(const struct checker *checker, const char *path) {
-    if (!checker->partial)
+    if (!checker->partial || *path != '/')
         return false;
     OWNED(memory_drop)
     char *scripts = must_format("%.*s/etc/init", (int)strcspn(path + 1, "/") + 1, path);
     return text_after(path, "/system/") || !root_find(checker->root, scripts, NULL);
 }
 
+/* The property that an import lacks, or NULL. The caller frees it. */
+static char *unset_property(const struct checker *checker, const struct rc_finding *finding) {
+    const char *name = strstr(finding->text, "property "),
+               *end = strstr(finding->text, " is not set");
+    if (name && end > name) {
+        name += strlen("property ");
+        return must_format("%.*s", (int)(end - name), name);
+    }
+    /* A boot makes this value up when the bootloader gives none. */
+    const char *hardware = values_get(&checker->values, "ro.hardware");
+    bool made_up =
+        hardware && text_equal(hardware, "unknown") && strstr(finding->text, ".unknown.");
+    return made_up ? must_copy("ro.hardware") : NULL;
+}
+
 void checker_take_finding(void *user, const struct rc_finding *finding) {
     struct checker *checker = user;
-    bool unresolved = text_equal(finding->check, "unresolved-import");
-    bool missing = text_equal(finding->check, "missing-import");
-    if (unresolved && finding->subject) {
-        checker->unresolved_import = true;
-        checker_warn(checker, (struct place){ finding->file, finding->line }, finding->check,
-                     "%s; give it with --prop %s=VALUE", finding->text, finding->subject);
-    } else if (!missing || !finding->subject ||
+    bool is_import = text_equal(finding->check, "missing-import") ||
+                     text_equal(finding->check, "unresolved-import");
+    OWNED(memory_drop) char *unset = is_import ? unset_property(checker, finding) : NULL;
+    if (unset) {
+        checker->unresolved_import |= !strstr(finding->file, ".prop");
+        checker_warn(checker, (struct place){ finding->file, finding->line }, "unresolved-import",
+                     "%s; give --prop %s=VALUE", finding->text, unset);
+    } else if (!is_import || !finding->subject ||
                !checker_lacks_partition(checker, finding->subject)) {
         add(checker, *finding);
     }

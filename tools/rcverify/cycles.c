@@ -93,6 +93,33 @@ static void add_action(struct graph *graph, const ActionDef *action) {
     }
 }
 
+/* Whether two actions of a short cycle want different values of a property that none of them sets,
+ * so that they never both run. */
+static bool is_contradictory(const struct node *first, const struct node *last) {
+    OWNED(map_clear) struct map set = { 0 };
+    OWNED(map_clear) struct map wanted = { 0 };
+    size_t length = 0;
+    for (const struct node *node = last; node != first->came_from; node = node->came_from) {
+        if (++length > 2 * CAUSES_SHOWN)
+            return false;
+        for (size_t i = 0; node->action && i < node->n_edges; i++)
+            if (text_equal(node->edges[i].command->words[0], "setprop"))
+                map_put(&set, node->edges[i].command->words[1], &set);
+    }
+    for (const struct node *node = last; node != first->came_from; node = node->came_from) {
+        for (size_t i = 0; node->action && i < node->action->n_conditions; i++) {
+            const Condition *condition = node->action->conditions[i];
+            const char *other = map_get(&wanted, condition->name);
+            if (map_get(&set, condition->name) || text_equal(condition->value, "*"))
+                continue;
+            if (other && !text_equal(other, condition->value))
+                return true;
+            map_put(&wanted, condition->name, condition->value);
+        }
+    }
+    return false;
+}
+
 /* The path runs from first to last, and the edge just followed leads back to first. */
 static void report_cycle(struct graph *graph, const struct node *first, const struct node *last) {
     const struct node *closer = last->action ? last : last->came_from;
@@ -127,7 +154,7 @@ static void search_from(struct graph *graph, struct node *node) {
             continue;
         }
         struct node *next = node->edges[node->n_followed++].to;
-        if (next->state == ON_PATH) {
+        if (next->state == ON_PATH && !is_contradictory(next, node)) {
             report_cycle(graph, next, node);
         } else if (next->state == UNSEEN) {
             next->state = ON_PATH;

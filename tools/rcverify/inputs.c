@@ -25,7 +25,8 @@ static void take_property_problem(void *checker, struct prop_place where, const 
     if (is_named(where.file, "*property_contexts"))
         checker_error(checker, place, "property-contexts", "%s", message);
     else if (text_after(message, "import /") || text_after(message, "import $"))
-        checker_warn(checker, place, "missing-import", "%s", message);
+        checker_take_finding(checker, &(struct rc_finding){ place.file, place.line, RC_WARNING,
+                                                            "missing-import", message, NULL });
     else if (text_after(message, "Android wants"))
         checker_warn(checker, place, "property-file", "%s", message);
     else
