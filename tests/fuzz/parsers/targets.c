@@ -1,0 +1,18 @@
+#include "parsers/parsers.h"
+
+#define PARSER(target_name, function, what, paths)                                                 \
+    { .name = (target_name), .about = (what), .sources = (paths), .run = (function) }
+
+const struct target targets[] = {
+    PARSER("rc", fuzz_rc, "init scripts, their imports, commands' arguments and passwd files",
+           "common/rc/*.c !common/rc/files.c common/users/*.c"),
+    PARSER("prop", fuzz_prop_file, "*.prop files, and the properties derived from them",
+           "common/props/files.c common/props/lines.c common/props/derive.c"),
+    PARSER("property_contexts", fuzz_property_contexts, "property_contexts, and the trie from it",
+           "common/props/contexts.c common/props/serialize.c common/props/info.c"),
+    PARSER("cmdline", fuzz_cmdline, "the kernel's command line", "common/props/kernel.c"),
+    PARSER("bootconfig", fuzz_bootconfig, "the kernel's bootconfig", "common/props/kernel.c"),
+    PARSER("state", fuzz_state, "the saved state, whole and damaged", "common/state/state.c"),
+    PARSER("prototext", fuzz_prototext, "the text of initctl call", "common/prototext/*.c"),
+    { 0 },
+};
