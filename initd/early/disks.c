@@ -226,7 +226,8 @@ bool mount_named_root(struct bootargs *boot) {
 void mount_testbed_entries(struct bootargs *boot) {
     OWNED(fstab_clear) struct fstab fstab = { 0 };
     struct diag diag;
-    if (!exists(TESTBED_FSTAB))
+    struct stat info;
+    if (stat(TESTBED_FSTAB, &info) < 0 || info.st_size == 0)
         return;
     if (fstab_read(&fstab, TESTBED_FSTAB, boot, false, &diag) < 0)
         boot_fails("%s", diag.text);
