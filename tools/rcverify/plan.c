@@ -97,6 +97,7 @@ static void run_command(struct plan *plan, const Command *command) {
         if (!text_equal(rc_property(&plan->loader.properties, argv[1], &arena), argv[2]))
             waits_note_unmet(&plan->waits, plan->place, argv[1], argv[2]);
         break;
+    case RC_LOAD_ALL_PROPS:
     case RC_LOAD_PERSIST_PROPS:
         set_property(plan, "ro.persistent_properties.ready", "true");
         break;
