@@ -96,11 +96,11 @@ static int mount_overlay(const struct fstab_entry *entry, struct diag *diag) {
     return r;
 }
 
-static const char *real_device(const char *device, struct arena *arena) {
-    const char *whole = arena_format(arena, "%s%s", disk_root(), device);
-    OWNED(memory_drop) char *real = *device == '/' ? realpath(whole, NULL) : NULL;
+const char *real_path(const char *path, struct arena *arena) {
+    const char *whole = arena_format(arena, "%s%s", disk_root(), path);
+    OWNED(memory_drop) char *real = realpath(whole, NULL);
     const char *inside = real ? text_after(real, disk_root()) : NULL;
-    return inside ? arena_copy(arena, inside) : device;
+    return inside ? arena_copy(arena, *inside ? inside : "/") : path;
 }
 
 int fstab_mount(const struct fstab_entry *entry, const char *device, const struct mounter *mounter,
@@ -113,7 +113,8 @@ int fstab_mount(const struct fstab_entry *entry, const char *device, const struc
         return mount_overlay(entry, diag);
 
     OWNED(arena_clear) struct arena arena = { 0 };
-    device = real_device(device, &arena);
+    if (*device == '/')
+        device = real_path(device, &arena);
     if ((r = prepare(entry, device, mounter, diag)) < 0)
         return r;
     r = disk_mount(device, target, entry->type, entry->mount_flags, entry->data);

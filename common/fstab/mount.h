@@ -31,6 +31,8 @@ int fstab_format(const struct fstab_entry *entry, const char *device, const stru
 const char *fstab_verity_name(const struct fstab_entry *entry, struct arena *arena);
 /* The node of the device-mapper device with this name, or NULL. */
 const char *mapped_device(const char *name, struct arena *arena);
+/* The path without symlinks, or as it is if it doesn't exist. */
+const char *real_path(const char *path, struct arena *arena);
 /* Looks every 10 ms. Returns whether the path exists. */
 bool wait_for_path(const char *path, uint64_t duration);
 /* Runs the tool that argv[0] names, from /system/bin or a usual Linux folder. -ENOENT: it is not

@@ -71,6 +71,7 @@ static const struct rc_command commands[] = {
     { { "symlink", 2, 2, RC_QUIET_IF_MISSING | RC_VENDOR_CONTEXT }, RC_SYMLINK },
     { { "sysclktz", 1, 1, 0 }, RC_SYSCLKTZ },
     { { "trigger", 1, 1, 0 }, RC_TRIGGER },
+    { { "ubiattach", 1, 1, RC_LEGACY }, RC_UBIATTACH },
     { { "umount", 1, 1, 0 }, RC_UMOUNT },
     { { "umount_all", 0, 1, 0 }, RC_UMOUNT_ALL },
     { { "update_linker_config", 0, 0, 0 }, RC_UPDATE_LINKER_CONFIG },

@@ -65,6 +65,7 @@ enum rc_command_id {
     RC_SYMLINK,
     RC_SYSCLKTZ,
     RC_TRIGGER,
+    RC_UBIATTACH,
     RC_UMOUNT,
     RC_UMOUNT_ALL,
     RC_UPDATE_LINKER_CONFIG,

@@ -1,4 +1,5 @@
 add_subdirectory(commands)
+add_subdirectory(storage)
 
 splitinit_library(triggerd_core
     SOURCES boot_steps.c config.c context.c dispatch.c lanes.c load.c record.c reload.c

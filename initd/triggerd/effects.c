@@ -1,6 +1,7 @@
 #include "triggerd/effects.h"
 #include "base/fd.h"
 #include "commands/handlers.h"
+#include "storage/storage.h"
 #include "triggerd/vendor.h"
 #include <errno.h>
 #include <fcntl.h>
@@ -18,6 +19,7 @@ int effects_start(struct daemon *daemon, struct diag *diag) {
     if (!daemon)
         return 0;
     has_vendor_domain = daemon_board(daemon)->system == SYSTEM_DEVICE && vendor_set_up(system_root);
+    mount_watch_start(daemon);
     return 0;
 }
 
@@ -87,8 +89,8 @@ void effect_harden_kernel(void) {
     raise_setting("/proc/sys/vm/mmap_rnd_compat_bits", (const char *const[]){ "16", NULL });
 }
 
-int effect_shut_down_storage(UNUSED struct command *command, UNUSED const char *power_value,
+int effect_shut_down_storage(struct command *command, const char *power_value,
                              UNUSED struct diag *diag) {
-    sync();
+    storage_shut_down(text_after(power_value, "shutdown,userrequested") ? command : NULL);
     return 0;
 }

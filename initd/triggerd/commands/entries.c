@@ -6,6 +6,7 @@
 #include "commands/host_guard.h"
 #include "commands/ownership.h"
 #include "selinux/labels.h"
+#include "storage/storage.h"
 #include <errno.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
@@ -23,7 +24,8 @@ int do_mkdir(struct command *command, struct diag *diag) {
         return -EINVAL;
     if (host_guard_skips_path(command, folder.path))
         return 0;
-    return make_folder(command, &folder, diag);
+    int r = make_folder(command, &folder, diag);
+    return r < 0 ? r : storage_encrypt_folder(command, &folder, diag);
 }
 
 int do_mknod(struct command *command, struct diag *diag) {
