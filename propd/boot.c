@@ -127,9 +127,22 @@ static void load_boot_props(struct loader *loader, const struct prop_files *file
     }
 }
 
-static void store_kernel_option(void *user, const char *key, const char *value) {
-    OWNED(memory_drop) char *name = must_format("ro.boot.%s", key);
-    store(user, name, value, (struct prop_place){ "the bootloader, through the kernel", 0 });
+static void store_bootargs(struct loader *loader, struct bootarg_list list, const char *prefix,
+                           const char *source) {
+    for (size_t i = 0; i < list.count; i++) {
+        const char *key = text_after(list.items[i].key, prefix);
+        if (key)
+            store(loader, arena_format(&loader->arena, "ro.boot.%s", key), list.items[i].value,
+                  (struct prop_place){ source, 0 });
+    }
+}
+
+static void load_bootargs(struct loader *loader) {
+    OWNED(bootargs_clear) struct bootargs boot = { 0 };
+    propd_load_bootargs(&boot);
+    store_bootargs(loader, bootargs_device_tree_settings(&boot), "", "the device tree");
+    store_bootargs(loader, boot.cmdline, "androidboot.", "the kernel's command line");
+    store_bootargs(loader, boot.bootconfig, "androidboot.", "bootconfig");
 }
 
 static void store_own_values(struct loader *loader) {
@@ -226,7 +239,7 @@ int boot_make_store(struct propd *propd, struct diag *diag) {
     load_boot_props(&loader, &files, RAMDISK_BOOT_PROPS_FILE);
     load_boot_props(&loader, &files, BOOT_PROPS_FILE);
     if (daemon_board(propd->daemon)->system == SYSTEM_DEVICE)
-        propd_kernel_options(store_kernel_option, &loader);
+        load_bootargs(&loader);
     struct prop_boot boot = boot_access(&loader.propd);
     boot.get = get;
     boot.set = store_unless_given;

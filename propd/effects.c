@@ -18,8 +18,8 @@ bool propd_file_exists(const char *path) {
     return access(path, F_OK) == 0;
 }
 
-void propd_kernel_options(kernel_option_fn *visit, void *user) {
-    kernel_boot_options("", visit, user);
+void propd_load_bootargs(struct bootargs *boot) {
+    bootargs_load(boot);
 }
 
 void propd_program_name(pid_t pid, char out[static PROGRAM_NAME_SIZE]) {

@@ -3,7 +3,7 @@
 #pragma once
 #include "base/buf.h"
 #include "base/diag.h"
-#include "props/kernel.h"
+#include "bootargs/bootargs.h"
 #include <sys/types.h>
 
 enum { PROGRAM_NAME_SIZE = 16 };
@@ -11,7 +11,7 @@ enum { PROGRAM_NAME_SIZE = 16 };
 /* As file_read_trusted(). */
 int propd_read_file(const char *path, size_t limit, struct buf *out, struct diag *diag);
 bool propd_file_exists(const char *path);
-void propd_kernel_options(kernel_option_fn *visit, void *user);
+void propd_load_bootargs(struct bootargs *boot);
 /* Empty if the process is gone. */
 void propd_program_name(pid_t pid, char out[static PROGRAM_NAME_SIZE]);
 

@@ -1,6 +1,7 @@
 #include "bootargs/bootargs.h"
 #include "base/fd.h"
 #include <ctype.h>
+#include <dirent.h>
 #include <fcntl.h>
 
 enum { SETTINGS_LIMIT = 1024 * 1024 };
@@ -85,6 +86,24 @@ const char *bootargs_device_tree(struct bootargs *boot, const char *name) {
     if (file_read(AT_FDCWD, path, SETTINGS_LIMIT, &text) < 0)
         return NULL;
     return arena_copy(&boot->arena, buf_text(&text));
+}
+
+struct bootarg_list bootargs_device_tree_settings(struct bootargs *boot) {
+    struct bootarg_list list = { 0 };
+    DIR *folder = boot->device_tree ? opendir(boot->device_tree) : NULL;
+    if (!folder)
+        return list;
+    for (struct dirent *entry; (entry = readdir(folder));) {
+        char *value = (char *)bootargs_device_tree(boot, entry->d_name);
+        if (!value || text_equal(entry->d_name, "compatible") || text_equal(entry->d_name, "name"))
+            continue;
+        for (char *comma = value; (comma = strchr(comma, ','));)
+            *comma = '.';
+        ARENA_PUSH(&boot->arena, list.items, list.count,
+                   (struct bootarg){ arena_copy(&boot->arena, entry->d_name), value });
+    }
+    closedir(folder);
+    return list;
 }
 
 void bootargs_load(struct bootargs *boot) {

@@ -30,6 +30,8 @@ void bootargs_clear(struct bootargs *boot);
 const char *bootarg_find(const struct bootarg_list *list, const char *key); /* the first */
 /* A file below the device tree's Android folder, without its final NUL. */
 const char *bootargs_device_tree(struct bootargs *boot, const char *name);
+/* The files of that folder that become ro.boot.KEY, with dots for commas in their values. */
+struct bootarg_list bootargs_device_tree_settings(struct bootargs *boot);
 /* For a name such as "hardware": the device tree's, the property ro.boot.NAME, or androidboot.NAME
  * from bootconfig or else the command line. */
 const char *boot_setting(struct bootargs *boot, const char *name);

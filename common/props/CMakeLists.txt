@@ -1,4 +1,4 @@
 splitinit_library(props
-    SOURCES area.c boot.c contexts.c derive.c files.c grow.c info.c kernel.c lines.c private.c
+    SOURCES area.c boot.c contexts.c derive.c files.c grow.c info.c lines.c private.c
         props.c reader.c rules.c serialize.c store.c
     USES base)

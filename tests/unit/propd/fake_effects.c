@@ -59,19 +59,10 @@ bool propd_file_exists(const char *path) {
     return fake_propd_file(path);
 }
 
-struct visitor {
-    kernel_option_fn *visit;
-    void *user;
-};
-
-static void pass_android_option(void *user, const char *key, const char *value) {
-    if ((key = text_after(key, "androidboot.")))
-        ((struct visitor *)user)->visit(((struct visitor *)user)->user, key, value);
-}
-
-void propd_kernel_options(kernel_option_fn *visit, void *user) {
-    kernel_cmdline_parse(span_of(fake_propd.cmdline ? fake_propd.cmdline : ""), pass_android_option,
-                         &(struct visitor){ visit, user });
+void propd_load_bootargs(struct bootargs *boot) {
+    bootargs_add_cmdline(boot, span_of(fake_propd.cmdline ? fake_propd.cmdline : ""));
+    bootargs_add_bootconfig(boot, span_of(fake_propd.bootconfig ? fake_propd.bootconfig : ""));
+    boot->device_tree = fake_propd.device_tree;
 }
 
 void propd_program_name(UNUSED pid_t pid, char out[static PROGRAM_NAME_SIZE]) {

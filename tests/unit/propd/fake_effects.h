@@ -5,8 +5,8 @@
 #define FAKE_PERSIST_PATH PERSIST_FOLDER "/" PERSIST_FILE
 
 extern struct fake_propd_machine {
-    const char *cmdline; /* or NULL */
-    int disk_error;      /* -errno for each write to the disk, or 0 */
+    const char *cmdline, *bootconfig, *device_tree; /* or NULL; the last is a real folder */
+    int disk_error;                                 /* -errno for each write to the disk, or 0 */
     unsigned disk_writes;
     struct buf relabelled; /* each path, and a newline */
     /* With this set there is a policy, which allows the "SOURCE TARGET" pairs of this list. */
