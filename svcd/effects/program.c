@@ -1,0 +1,190 @@
+#include "program.h"
+#include "base/fd.h"
+#include "host.h"
+#include "selinux/policy.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <link.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#define KIND(name) START_FAILURE__KIND__##name
+
+extern const ElfW(Ehdr) __ehdr_start; /* svcd's own header, from the linker */
+
+struct format {
+    bool is_elf, is_foreign;
+    char interpreter[256]; /* empty if it needs none */
+};
+
+static void read_elf_interpreter(int fd, const ElfW(Ehdr) * header, struct format *format) {
+    ElfW(Phdr) segment;
+    for (size_t i = 0; i < header->e_phnum; i++) {
+        if (pread(fd, &segment, sizeof(segment), (off_t)(header->e_phoff + i * sizeof(segment))) !=
+            sizeof(segment))
+            return;
+        if (segment.p_type == PT_INTERP &&
+            pread(fd, format->interpreter, sizeof(format->interpreter) - 1,
+                  (off_t)segment.p_offset) >= 0)
+            return;
+    }
+}
+
+static struct format format_of(const char *path) {
+    struct format format = { 0 };
+    union {
+        ElfW(Ehdr) elf;
+        char text[sizeof(format.interpreter)];
+    } start = { .text = "" };
+    OWNED(fd_drop) int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    if (fd < 0 || pread(fd, start.text, sizeof(start.text) - 1, 0) < 0)
+        return format;
+    if (text_after(start.text, "#!")) {
+        const char *name = start.text + 2 + strspn(start.text + 2, " \t");
+        memcpy(format.interpreter, name, strcspn(name, " \t\n"));
+    } else if (text_after(start.text, ELFMAG)) {
+        format.is_elf = true;
+        format.is_foreign = start.elf.e_machine != __ehdr_start.e_machine ||
+                            start.elf.e_ident[EI_CLASS] != __ehdr_start.e_ident[EI_CLASS];
+        if (!format.is_foreign)
+            read_elf_interpreter(fd, &start.elf, &format);
+    }
+    return format;
+}
+
+static bool is_missing(const char *path) {
+    struct stat info;
+    return stat(path, &info) < 0 && (errno == ENOENT || errno == ENOTDIR);
+}
+
+/* A program for this processor but for Android's linker is as foreign as any other. */
+static bool needs_stand_in(const char *path) {
+    if (is_missing(path))
+        return true;
+    struct format format = format_of(path);
+    return format.is_foreign ||
+           (format.is_elf && *format.interpreter && is_missing(format.interpreter));
+}
+
+static bool is_logwrapper(const char *path) {
+    const char *slash = strrchr(path, '/');
+    return text_equal(slash ? slash + 1 : path, "logwrapper");
+}
+
+static bool wraps_what_needs_stand_in(char **argv) {
+    for (argv = argv ? argv + 1 : NULL; argv && *argv; argv++)
+        if (**argv != '-')
+            return !strchr(*argv, '/') || needs_stand_in(*argv);
+    return false;
+}
+
+static void use_own_program(struct plan *plan, const char *name) {
+    plan->program = name;
+    plan->program_folder = host.given.programs;
+    plan_keep_fd(plan, host.given.programs);
+}
+
+int program_choose(const struct launch *launch, struct plan *plan, struct launch_failure *failure) {
+    const char *path = launch->def->argv[0];
+    bool wraps = is_logwrapper(path);
+    struct stat info;
+    if (launch->stand_ins &&
+        (wraps ? wraps_what_needs_stand_in(launch->argv) : needs_stand_in(path))) {
+        use_own_program(plan, "stand-in");
+        plan_set_variable(plan, "SPLITINIT_STAND_IN", launch->oneshot ? "exit" : "stay");
+        launch->slot->flags |= SLOT_STAND_IN;
+    } else if (wraps && needs_stand_in(path)) {
+        use_own_program(plan, "logwrapper");
+    } else if (stat(path, &info) == 0) {
+        plan->program = arena_copy(&plan->arena, path);
+        plan->program_folder = AT_FDCWD;
+    } else if (errno == ENOENT || errno == ENOTDIR) {
+        int error = -errno;
+        launch_fail(failure, "stat", error, "its program %s does not exist%s", path,
+                    lstat(path, &info) == 0 ? ": it is a link that leads nowhere"
+                    : strchr(path, '/')     ? ""
+                                            : " (PATH is not searched)");
+        failure->kind = KIND(MISSING_PROGRAM);
+        return error;
+    } else {
+        return launch_fail(failure, "stat", -errno, "can't find its program %s: %m", path);
+    }
+    return 0;
+}
+
+static void explain(struct launch_failure *failure, StartFailure__Kind kind, const char *format,
+                    ...) PRINTF_LIKE(3, 4);
+
+static void explain(struct launch_failure *failure, StartFailure__Kind kind, const char *format,
+                    ...) {
+    va_list args;
+    va_start(args, format);
+    vsnprintf(failure->diag.text, sizeof(failure->diag.text), format, args);
+    va_end(args);
+    failure->kind = kind;
+}
+
+static bool may_execute(const ServiceDef *def, const struct stat *info) {
+    bool in_group = def->gid == info->st_gid;
+    for (size_t i = 0; i < def->n_extra_gids; i++)
+        in_group |= def->extra_gids[i] == info->st_gid;
+    return def->uid == 0 || info->st_mode & (def->uid == info->st_uid ? S_IXUSR
+                                             : in_group               ? S_IXGRP
+                                                                      : S_IXOTH);
+}
+
+static void explain_refusal(const ServiceDef *def, const char *path,
+                            struct launch_failure *failure) {
+    struct stat info;
+    struct statvfs mount;
+    if (stat(path, &info) < 0)
+        return;
+    unsigned mode = info.st_mode & 07777;
+    if (!S_ISREG(info.st_mode))
+        explain(failure, KIND(NOT_EXECUTABLE), "its program %s is not a regular file", path);
+    else if (!(mode & 0111))
+        explain(failure, KIND(NOT_EXECUTABLE), "its program %s has no execute bit (mode %04o)",
+                path, mode);
+    else if (!may_execute(def, &info))
+        explain(failure, KIND(NOT_EXECUTABLE),
+                "its program %s has no execute bit for uid %u (mode %04o, owner %u:%u)", path,
+                def->uid, mode, info.st_uid, info.st_gid);
+    else if (statvfs(path, &mount) == 0 && mount.f_flag & ST_NOEXEC)
+        explain(failure, KIND(NOT_EXECUTABLE), "its program %s is on a noexec mount", path);
+    else if (se_enabled())
+        explain(failure, KIND(SELINUX),
+                "executing %s was denied, though its mode allows it: look for an SELinux denial",
+                path);
+    else
+        explain(failure, KIND(NOT_EXECUTABLE),
+                "uid %u may not execute %s: check the folders above it, and its interpreter",
+                def->uid, path);
+}
+
+void effects_explain_exec(const ServiceDef *def, const LaunchContext *context,
+                          struct launch_failure *failure) {
+    const char *path = def->argv[0];
+    explain(failure, is_shortage(-failure->error) ? KIND(NO_RESOURCES) : KIND(OTHER),
+            "can't execute %s: %s", path, strerror(failure->error));
+    OWNED(context_leave) struct visit visit;
+    struct diag unused;
+    if (context_enter(context, &visit, &unused) < 0)
+        return;
+    struct format format = format_of(path);
+    if (failure->error == EACCES || failure->error == EPERM)
+        explain_refusal(def, path, failure);
+    else if (failure->error == ENOENT && is_missing(path))
+        explain(failure, KIND(MISSING_PROGRAM), "its program %s does not exist", path);
+    else if (format.is_foreign)
+        explain(failure, KIND(WRONG_FORMAT), "its program %s is built for another machine", path);
+    else if (failure->error == ENOENT && *format.interpreter)
+        explain(failure, KIND(MISSING_INTERPRETER), "the interpreter %s of %s does not exist%s",
+                format.interpreter, path,
+                strchr(format.interpreter, '\r') ? ": the script has CRLF line ends" : "");
+    else if (failure->error == ENOEXEC)
+        explain(failure, KIND(WRONG_FORMAT),
+                "its program %s is no executable, and doesn't begin with #!", path);
+}

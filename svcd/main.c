@@ -1,0 +1,5 @@
+#include "svcd/svcd.h"
+
+int main(int argc, char *argv[]) {
+    return daemon_main(&svcd_spec, argc, argv);
+}
