@@ -63,6 +63,13 @@ bool queue_has_property_triggers(const struct queue *queue) {
     return queue->saved.property_triggers;
 }
 
+bool queue_is_boot_event(const char *name) {
+    for (size_t i = 0; i < ARRAY_LEN(boot_events); i++)
+        if (text_equal(name, boot_events[i]))
+            return true;
+    return false;
+}
+
 void queue_begin_boot(struct queue *queue) {
     OWNED(arena_clear) struct arena arena = { 0 };
     bool charger = text_equal(rc_property(&queue->properties, "ro.bootmode", &arena), "charger");

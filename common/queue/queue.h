@@ -44,6 +44,8 @@ void queue_trigger(struct queue *queue, const char *name, bool by_step);
 /* Queues nothing until property triggers are enabled. */
 void queue_property_changed(struct queue *queue, const char *name, const char *value, bool by_step);
 bool queue_has_property_triggers(const struct queue *queue);
+/* Whether it is one of the events that follow late-init if no script says "trigger boot". */
+bool queue_is_boot_event(const char *name);
 /* For a shutdown: drops every event and the run list, and ends property triggers. */
 void queue_drop_all(struct queue *queue);
 

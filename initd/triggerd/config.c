@@ -2,8 +2,8 @@
 #include "base/hash.h"
 #include "base/log.h"
 #include "props/props.h"
+#include "triggerd/history.h"
 #include "triggerd/lanes.h"
-#include "triggerd/record.h"
 #include "triggerd/task.h"
 #include <errno.h>
 #include <stdlib.h>
@@ -193,9 +193,9 @@ static void add_sources(struct state *state, const struct load *load) {
 
 /* Errors are counted, so that a reload can tell which are new. */
 static void add_findings(struct triggerd *triggerd, const struct load *load) {
+    history_note_load(triggerd, load->findings, load->n_findings);
     for (const struct rc_finding *finding = load->findings;
          finding && finding < load->findings + load->n_findings; finding++) {
-        record_finding(triggerd, finding);
         enum log_level level = finding->severity == RC_ERROR ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING;
         if (load->purpose != LOAD_RELOAD && finding->line)
             log_line(level, "%s:%u: %s", finding->file, finding->line, finding->text);
@@ -232,7 +232,7 @@ static void forget_scripts(struct triggerd *triggerd, const struct load *load,
     remove_services(triggerd, batch, is_not_in_load, load);
     state_delete_kind(triggerd->state, KIND_SOURCE);
     state_delete_kind(triggerd->state, KIND_MISTAKE);
-    record_forget_findings(triggerd);
+    history_forget_findings(triggerd);
 }
 
 static void say_apexes_ready(struct lane *lane) {

@@ -1,5 +1,6 @@
 #include "triggerd/effects.h"
 #include "base/fd.h"
+#include "commands/bootchart.h"
 #include "commands/handlers.h"
 #include "storage/storage.h"
 #include "triggerd/vendor.h"
@@ -20,6 +21,7 @@ int effects_start(struct daemon *daemon, struct diag *diag) {
         return 0;
     has_vendor_domain = daemon_board(daemon)->system == SYSTEM_DEVICE && vendor_set_up(system_root);
     mount_watch_start(daemon);
+    bootchart_resume(system_root, state_slots(daemon_state(daemon)));
     return 0;
 }
 
@@ -33,6 +35,23 @@ void effect_mark_booting(struct daemon *daemon, bool booting) {
         (void)mknodat(dev, ".booting", S_IFREG, 0);
     else
         (void)unlinkat(dev, ".booting", 0);
+}
+
+/* It is opened each time, since tracefs is mounted in the course of the boot. */
+void effect_trace_mark(const char *name) {
+    const int flags = O_WRONLY | O_APPEND | O_NONBLOCK | O_CLOEXEC;
+    OWNED(fd_drop) int fd = open("/sys/kernel/tracing/trace_marker", flags);
+    if (fd < 0 && (fd = open("/sys/kernel/debug/tracing/trace_marker", flags)) < 0)
+        return;
+    OWNED(buf_clear) struct buf mark = { 0 };
+    buf_format(&mark, name ? "B|%d|" : "E|%d", getpid());
+    size_t at = mark.len;
+    buf_add_printable(&mark, span_of(name ? name : ""));
+    for (; at < mark.len; at++)
+        if (mark.data[at] == '|')
+            mark.data[at] = '!';
+    buf_add_byte(&mark, '\n');
+    (void)fd_write_all(fd, buf_span(&mark));
 }
 
 int effect_enter(const char *root, const char *working_directory, struct diag *diag) {

@@ -12,6 +12,8 @@ int effects_start(struct daemon *daemon, struct diag *diag);
 const char *effect_vendor_context(void);
 /* On the loop: /dev/.booting tells ueventd that firmware may yet be mounted. */
 void effect_mark_booting(struct daemon *daemon, bool booting);
+/* On the loop: begins a span in the kernel's trace, or with NULL ends the last one. */
+void effect_trace_mark(const char *name);
 
 /* Gives this thread a root, and a working directory inside it. "" is the system's root. */
 int effect_enter(const char *root, const char *working_directory, struct diag *diag);

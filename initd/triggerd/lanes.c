@@ -170,6 +170,8 @@ static void finish_step(struct lane *lane) {
     put_down(lane);
     if (lane == triggerd->queue_lane) {
         queue_finish_step(triggerd->queue);
+        if (!queue_peek(triggerd->queue))
+            record_event_end(triggerd);
     } else if (!saved->onrestart || saved->kind != SAVED_LANE__KIND__ONRESTART ||
                ++saved->index >= saved->onrestart->n_commands) {
         end_lane(lane, saved->onrestart ? 0 : saved->error, reason);
@@ -236,8 +238,10 @@ static int run_step(struct lane *lane, struct diag *diag) {
 
 static void begin_step(struct lane *lane) {
     struct state *state = lane->triggerd->state;
-    if (!lane->saved.began)
+    if (!lane->saved.began) {
         lane->saved.began = clock_now();
+        record_begin(lane);
+    }
     lane_save(lane);
     /* A fault from here on is this step's, and not that of the message that led to it. */
     state_commit(state);

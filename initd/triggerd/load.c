@@ -68,10 +68,7 @@ static void on_action(void *user, const ActionDef *action) {
 
 static struct loaded_service *add_service(struct load *load, const KnownService *known) {
     struct loaded_service *service = arena_alloc(&load->memory, sizeof(*service));
-    service->known = *known;
-    service->known.base.n_unknown_fields = 0;
-    service->known.name = arena_copy(&load->memory, known->name);
-    service->known.file = arena_copy(&load->memory, known->file);
+    service->known = *(KnownService *)message_copy(known, &load->memory);
     map_put(&load->services_by_name, service->known.name, service);
     return service;
 }
@@ -88,6 +85,11 @@ static void on_service(void *user, const ServiceDef *definition) {
     known.line = definition->line;
     known.vendor = definition->vendor;
     known.updatable = definition->updatable;
+    known.interfaces = definition->interfaces;
+    known.n_interfaces = definition->n_interfaces;
+    known.onrestart = definition->onrestart;
+    known.n_onrestart = definition->n_onrestart;
+    known.refusal = definition->refusal;
     known.digest = service_digest(definition);
     struct loaded_service *service = add_service(load, &known);
     service->packed = pack(load, definition);

@@ -5,8 +5,10 @@
 #include "props/props.h"
 #include "triggerd/context.h"
 #include "triggerd/effects.h"
+#include "triggerd/explain.h"
 #include "triggerd/lanes.h"
 #include "triggerd/record.h"
+#include "triggerd/report.h"
 #include "triggerd/task.h"
 #include <errno.h>
 #include <linux/capability.h>
@@ -148,12 +150,16 @@ static void handle_daemons(void *self, const struct caller *caller, UNUSED const
 }
 
 static void on_reply(void *self, const struct reply *reply) {
-    lanes_take_reply(self, reply);
+    if (reply->from == PROCESS__UEVENTD)
+        record_coldboot(self, reply->body);
+    if (!report_take_reply(self, reply))
+        lanes_take_reply(self, reply);
 }
 
 static void end_turn(void *self) {
     struct triggerd *triggerd = self;
     lanes_advance(triggerd);
+    report_plan(triggerd);
     triggerd->board->events_waiting = (uint32_t)queue_waiting(triggerd->queue);
     triggerd->board->changes_taken = triggerd->saved.changes_taken;
 }
@@ -187,6 +193,7 @@ static int load(struct daemon *daemon, void **self, UNUSED struct diag *diag) {
     context_load(triggerd);
     lanes_load(triggerd);
     record_load(triggerd);
+    report_load(triggerd);
     return 0;
 }
 
@@ -229,6 +236,7 @@ static void unload(void *self) {
     struct triggerd *triggerd = self;
     while (!LIST_EMPTY(&triggerd->tasks))
         task_free(LIST_FIRST(&triggerd->tasks));
+    report_free(triggerd);
     record_free(triggerd);
     lanes_free(triggerd);
     queue_close(triggerd->queue);
@@ -247,6 +255,9 @@ static const struct request_rule rules[] = {
     { TRIGGERD_REQUEST__BODY_SETTLE, FROM_ANY_USER, false, handle_settle },
     { TRIGGERD_REQUEST__BODY_TRIGGER, FROM_ROOT | FROM_SVCD | FROM_UEVENTD, true, handle_trigger },
     { TRIGGERD_REQUEST__BODY_RELOAD, FROM_ROOT, true, handle_reload },
+    { TRIGGERD_REQUEST__BODY_EXPLAIN_QUEUE, FROM_ROOT, false, handle_explain_queue },
+    { TRIGGERD_REQUEST__BODY_EXPLAIN, FROM_ROOT, false, handle_explain },
+    { TRIGGERD_REQUEST__BODY_RECORD, FROM_ROOT, false, handle_record },
     { TRIGGERD_REQUEST__BODY_PROPERTY_CHANGED, FROM_PROPD, false, handle_property_changed },
     { TRIGGERD_REQUEST__BODY_ONRESTART, FROM_SVCD, false, handle_onrestart },
     { TRIGGERD_REQUEST__BODY_POWER, FROM_PROPD | FROM_SVCD | FROM_INITD, false, handle_power },

@@ -15,7 +15,7 @@ enum {
     KIND_SERVICE,              /* a KnownService, by its name's hash */
     KIND_SOURCE,               /* a ScriptSource, in order */
     KIND_MISTAKE,              /* a count, by the hash of an error in the loaded scripts */
-    KIND_FIRST_OF_RECORD = 64, /* from here on they are record.c's and explain.c's */
+    KIND_FIRST_OF_RECORD = 64, /* from here on they are in record.h */
 };
 
 /* See SavedLane. */
@@ -53,6 +53,7 @@ struct triggerd {
     struct arena context_memory;
     uint64_t loads_applied;
     struct record *record;
+    struct report *report;
 };
 
 extern const struct daemon_spec triggerd_spec;

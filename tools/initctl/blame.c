@@ -12,10 +12,10 @@
 
 enum { DEFAULT_ROWS = 20 };
 
-static uint64_t take_row_limit(struct arguments *arguments) {
+static uint64_t take_row_limit(struct arguments *arguments, uint64_t usual) {
     bool all = take_flag(arguments, "--all");
     const char *word = take_option(arguments, "-n");
-    uint64_t limit = all ? UINT64_MAX : DEFAULT_ROWS;
+    uint64_t limit = all ? UINT64_MAX : usual;
     if (all && word)
         cli_wrong_call("blame: give -n or --all, not both");
     if (word && (parse_uint(word, UINT32_MAX, &limit) < 0 || limit == 0))
@@ -37,15 +37,18 @@ static void add_row(struct table *table, const struct step *step) {
 }
 
 void run_blame(struct arguments *arguments) {
-    uint64_t limit = take_row_limit(arguments);
+    bool only_failed = take_flag(arguments, "--failed");
+    uint64_t limit = take_row_limit(arguments, only_failed ? UINT64_MAX : DEFAULT_ROWS);
     arguments_end(arguments);
     struct timeline timeline = ask_for_timeline(false);
     const struct step **steps = arena_alloc(&memory, (timeline.count + 1) * sizeof(*steps));
     size_t count = 0;
     for (size_t i = 0; i < timeline.count; i++)
-        if (timeline.steps[i].kind != STEP_EVENT && timeline.steps[i].kind != STEP_ACTION)
+        if (timeline.steps[i].kind != STEP_EVENT && timeline.steps[i].kind != STEP_ACTION &&
+            (!only_failed || *timeline.steps[i].failure))
             steps[count++] = &timeline.steps[i];
-    qsort(steps, count, sizeof(*steps), step_compare_slowest_first);
+    if (!only_failed)
+        qsort(steps, count, sizeof(*steps), step_compare_slowest_first);
 
     struct table table = { .alignment = "rrll" };
     table_add_row(&table, (const char *[]){ "TOOK", "BEGAN", "WHERE", "STEP" });
@@ -54,8 +57,7 @@ void run_blame(struct arguments *arguments) {
     table_print(&table);
     flush_output();
     if (count > limit)
-        fprintf(stderr, "%zu faster steps are not shown; --all shows them\n",
-                count - (size_t)limit);
+        fprintf(stderr, "%zu more steps are not shown; --all shows them\n", count - (size_t)limit);
     if (timeline.left_out)
         fprintf(stderr, "%" PRIu64 " later steps found no room in the record\n", timeline.left_out);
 }

@@ -24,6 +24,7 @@ static const char usage[] =
     "  why SERVICE                        why a service is in its state\n"
     "  why --prop NAME                    who last set a property\n"
     "  blame [-n COUNT | --all]           the slowest steps of the boot\n"
+    "  blame --failed                     the commands that failed, in order\n"
     "  trace                              the boot as Chrome trace JSON, for Perfetto\n"
     "  chart [--until SECONDS | --all]    the boot as an SVG timeline\n"
     "  call ENDPOINT TEXT                 send one request in protobuf text format\n"

@@ -74,7 +74,7 @@ static uint64_t add_record(struct timeline *timeline) {
             struct step step = { kind_of_span(span),
                                  bytes_span(span->name),
                                  span->begin,
-                                 span->end,
+                                 span->open ? clock_now() : span->end,
                                  .failure = bytes_text(span->failure),
                                  .open = span->open };
             add_step(timeline, reply->zero_time, step, span->origin);

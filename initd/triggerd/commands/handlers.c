@@ -1,4 +1,5 @@
 #include "commands/handlers.h"
+#include "commands/bootchart.h"
 #include "commands/builtins.h"
 #include "commands/host_guard.h"
 #include "storage/storage.h"
@@ -17,6 +18,8 @@ GUARDED(swapon_all, "swap")
 GUARDED(ubiattach, "devices")
 
 static command_fn *const handlers[RC_COMMAND_COUNT] = {
+    [RC_BOOTCHART] = do_bootchart,
+    [RC_BOOTCHART_INIT] = do_bootchart_init,
     [RC_CHMOD] = do_chmod,
     [RC_CHOWN] = do_chown,
     [RC_COPY] = do_copy,

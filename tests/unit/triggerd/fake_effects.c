@@ -101,6 +101,8 @@ const char *effect_vendor_context(void) {
 
 void effect_mark_booting(UNUSED struct daemon *daemon, UNUSED bool booting) {}
 
+void effect_trace_mark(UNUSED const char *name) {}
+
 int effect_enter(UNUSED const char *root, UNUSED const char *working_directory,
                  UNUSED struct diag *diag) {
     return 0;
