@@ -42,14 +42,14 @@ static bool offer(struct search *search, const char *name, const char *id_text, 
 static char *trim(char *text) {
     text += strspn(text, " \t");
     size_t len = strlen(text);
-    while (len && strchr(" \t\r", text[len - 1]))
+    while (len && strchr(" \t", text[len - 1]))
         text[--len] = '\0';
     return text;
 }
 
 /* The next line without blanks at its ends and without a BOM, or NULL. */
 static char *next_line(char **rest) {
-    char *line = strsep(rest, "\n");
+    char *line = strsep(rest, "\r\n");
     if (line && text_after(line, "\xEF\xBB\xBF"))
         line += 3;
     return line ? trim(line) : NULL;
