@@ -45,9 +45,9 @@ void checker_error(struct checker *checker, struct place place, const char *chec
                    const char *format, ...) PRINTF_LIKE(4, 5);
 void checker_warn(struct checker *checker, struct place place, const char *check,
                   const char *format, ...) PRINTF_LIKE(4, 5);
-/* These two are callbacks of the loaders. */
-void checker_take_finding(void *checker, const struct rc_finding *finding);
-void checker_take_file(void *checker, const char *path);
+/* Callbacks of the loaders, whose user is the checker. */
+void checker_take_finding(void *user, const struct rc_finding *finding);
+void checker_take_file(void *user, const char *path);
 /* Whether the tree is partial, and the path is outside the partitions that it has. */
 bool checker_lacks_partition(const struct checker *checker, const char *path);
 /* The word as the boot's properties expand it, in the arena; NULL if they can't. */

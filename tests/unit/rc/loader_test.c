@@ -129,14 +129,14 @@ static bool find_earlier(UNUSED void *user, const char *name, struct rc_known_se
 }
 
 static void applies_the_rules_for_apexes(UNUSED void **state) {
+    const char *info_list = "<list><apex-info moduleName=\"a\" partition=\"SYSTEM\"/>"
+                            "<apex-info partition=\"VENDOR\" moduleName=\"v\"/></list>";
     FIXTURE(fixture, .loader.find_service = find_earlier,
             .files = PAIRS(
                 "/apex/a/etc/a.rc",
                 "on x\nstop a\nservice open /1\noverride\nimport /f\nservice shut /2\noverride",
                 "/apex/v/etc/v.rc", "on x\nstop v", "/apex/early/etc/e.rc", "",
-                "/bootstrap-apex/early/x", "", "/apex/apex-info-list.xml",
-                "<list><apex-info moduleName=\"a\" partition=\"SYSTEM\"/>"
-                "<apex-info partition=\"VENDOR\" moduleName=\"v\"/></list>"));
+                "/bootstrap-apex/early/x", "", "/apex/apex-info-list.xml", info_list));
     struct rc_loader *loader = fixture_loader(&fixture);
     struct diag diag;
     assert_int_equal(rc_load_apexes(loader, NULL, false, &diag), 0);
