@@ -25,7 +25,10 @@ static int open_connection(struct client *client, struct diag *diag) {
     if (fd < 0)
         return diag_fail(diag, fd, "can't reach %s at %s: %s%s", process_name(client->process),
                          endpoint_address(client->process).sun_path, strerror(-fd),
-                         fd == -ENOENT ? " (this only works inside a running system)" : "");
+                         fd == -ENOENT ? " (this only works inside a running system)"
+                         : fd == -EACCES && client->process == PROCESS__INITD
+                             ? " (it is for root alone)"
+                             : "");
     struct timeval patience = { .tv_sec = KNOCK_SECONDS };
     (void)setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience));
     client->fd = fd;

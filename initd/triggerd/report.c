@@ -111,62 +111,67 @@ struct failures {
     size_t n_lines, count;
 };
 
-static struct failures find_failed_commands(const struct triggerd *triggerd,
-                                            size_t *on_missing_files, struct arena *arena) {
-    struct failures found = { 0 };
+/* Adds those that failed for a missing file, or the others. */
+static void find_failed_commands(const struct triggerd *triggerd, bool file_missing,
+                                 struct failures *found, struct arena *arena) {
     for (uint64_t id = 1; id <= triggerd->record->saved.n_spans; id++) {
         OWNED(arena_clear) struct arena scratch = { 0 };
         const BootSpan *span = record_span(triggerd, id, &scratch);
-        if (!span || !span->failure.len)
+        if (!span || !span->failure.len || !span->file_missing == file_missing ||
+            found->count++ >= MOST_LINES_LISTED)
             continue;
-        *on_missing_files += span->file_missing;
-        if (span->file_missing || found.count++ >= MOST_LINES_LISTED)
-            continue;
-        const char *place = span->origin
-                                ? arena_format(&scratch, "%s:%u: ", bytes_text(span->origin->file),
-                                               span->origin->line)
-                                : "";
-        ARENA_PUSH(arena, found.lines, found.n_lines,
+        const Origin *origin = span->origin;
+        const char *place =
+            origin ? arena_format(&scratch, "%s:%u: ", bytes_text(origin->file), origin->line) : "";
+        ARENA_PUSH(arena, found->lines, found->n_lines,
                    arena_format(arena, "%s%s: %s", place, bytes_text(span->name),
                                 bytes_text(span->failure)));
     }
-    return found;
 }
 
-static struct failures find_rejected_lines(const struct triggerd *triggerd, struct arena *arena) {
+static bool mentions(struct failures list, const char *text) {
+    for (size_t i = 0; i < list.n_lines; i++)
+        if (strstr(list.lines[i], text))
+            return true;
+    return false;
+}
+
+static struct failures find_rejected_lines(const struct triggerd *triggerd,
+                                           struct failures services, struct arena *arena) {
     struct failures found = { 0 };
     size_t count;
     SavedFinding **findings = history_findings(triggerd, arena, &count);
-    for (size_t i = 0; i < count; i++)
-        if (!finding_is_absent_import(findings[i]) && found.count++ < MOST_LINES_LISTED)
-            ARENA_PUSH(arena, found.lines, found.n_lines, (char *)finding_text(findings[i], arena));
+    for (size_t i = 0; i < count; i++) {
+        const char *text = finding_text(findings[i], arena);
+        if (!finding_is_absent_import(findings[i]) && !mentions(services, text) &&
+            found.count++ < MOST_LINES_LISTED)
+            ARENA_PUSH(arena, found.lines, found.n_lines, (char *)text);
+    }
     return found;
 }
 
 static void log_failures(struct failures found, const char *what, const char *where_to_look) {
     for (size_t i = 0; i < found.n_lines; i++)
         log_warning("  %s", found.lines[i]);
-    if (found.count > found.n_lines)
-        log_warning("  and %zu more of the %s; see %s", found.count - found.n_lines, what,
-                    where_to_look);
+    size_t rest = found.count > found.n_lines ? found.count - found.n_lines : 0;
+    if (rest)
+        log_warning("  and %zu more %s%s; see %s", rest, what, rest == 1 ? "" : "s", where_to_look);
 }
 
 static void log_summary(const struct triggerd *triggerd, const SavedSummary *summary) {
     OWNED(arena_clear) struct arena arena = { 0 };
-    size_t on_missing_files = 0;
-    struct failures services = { summary->lines, summary->n_lines, summary->failed_services },
-                    commands = find_failed_commands(triggerd, &on_missing_files, &arena),
-                    lines = find_rejected_lines(triggerd, &arena);
-    if (!services.count && !commands.count && !lines.count && !on_missing_files)
+    struct failures services = { summary->lines, summary->n_lines, summary->failed_services };
+    struct failures lines = find_rejected_lines(triggerd, services, &arena), commands = { 0 };
+    /* Real scripts are full of writes to files that only some kernels have, so those come last. */
+    find_failed_commands(triggerd, false, &commands, &arena);
+    find_failed_commands(triggerd, true, &commands, &arena);
+    if (!services.count && !commands.count && !lines.count)
         return;
     log_warning("what failed in this boot%s:",
                 services.count ? " (initctl why SERVICE tells more)" : "");
-    log_failures(services, "services", "initctl status");
-    log_failures(commands, "commands", "initctl blame --failed");
-    log_failures(lines, "rc lines", "rcverify");
-    if (on_missing_files)
-        log_warning("  %zu command%s on a missing file; see initctl blame --failed",
-                    on_missing_files, on_missing_files == 1 ? "" : "s");
+    log_failures(services, "service", "initctl status");
+    log_failures(commands, "command", "initctl blame --failed");
+    log_failures(lines, "rejected line", "rcverify");
 }
 
 static void note_service(struct report *report, const ServiceStatus *service) {

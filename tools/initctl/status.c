@@ -97,7 +97,7 @@ static const char *service_note(const ServiceStatus *service) {
     if (service->stand_in && !service->failure.len)
         return "stand-in";
     /* A plain exit is in the column before. */
-    if (span_equal(bytes_span(service->failure), bytes_span(service->last_exit)))
+    if (text_after(bytes_text(service->failure), "it ended with "))
         return "";
     return bytes_text(service->failure);
 }

@@ -91,36 +91,33 @@ static void add_run(struct timeline *timeline, uint64_t zero, const ServiceStatu
     run.kind = STEP_SERVICE;
     run.name = bytes_span(service->name);
     run.service = timeline->n_services;
-    run.is_rerun = run.begin != service->first_started_at;
+    run.is_rerun = service->first_run && run.begin != service->first_run->started_at;
     add_step(timeline, zero, run, service->origin);
 }
 
-static const char *failure_of(const ServiceExit *ended) {
-    return ended->wait_status && !ended->requested ? bytes_text(ended->text) : "";
+static void add_past_run(struct timeline *timeline, uint64_t zero, const ServiceStatus *service,
+                         const ServiceExit *run) {
+    const char *failure = run->wait_status && !run->requested ? bytes_text(run->text) : "";
+    add_run(timeline, zero, service,
+            (struct step){ .begin = run->started_at, .end = run->ended_at, .failure = failure });
 }
 
-/* svcd knows a service's first start, and its last few runs. */
+/* svcd knows a service's first run, and its last few. */
 static void add_service(struct timeline *timeline, uint64_t zero, const ServiceStatus *service) {
-    if (!service->first_started_at)
+    if (!service->pid && !service->first_run)
         return;
-    bool has_ended = !service->pid || service->starts > 1;
-    struct diag ignored; /* a temporary service may be gone by now */
+    if (service->first_run)
+        add_past_run(timeline, zero, service, service->first_run);
+    struct diag ignored; /* a reload may have removed it by now */
     SvcdReply *reply;
-    const ServiceHistory *history = NULL;
-    if (has_ended && try_ask_about_service(bytes_text(service->name), &reply, &ignored) == 0)
-        history = reply->details ? reply->details->history : NULL;
-    bool has_first = service->pid && service->started_at == service->first_started_at;
-    for (size_t i = 0; history && i < history->n_exits; i++) {
-        const ServiceExit *ended = history->exits[i];
-        has_first |= ended->started_at == service->first_started_at;
-        add_run(timeline, zero, service,
-                (struct step){ .begin = ended->started_at,
-                               .end = ended->ended_at,
-                               .failure = failure_of(ended) });
+    if (service->first_run && service->starts > 1 &&
+        try_ask_about_service(bytes_text(service->name), &reply, &ignored) == 0 && reply->details) {
+        const ServiceHistory *history = reply->details->history;
+        for (size_t i = 0; history && i < history->n_exits; i++)
+            if (history->exits[i]->started_at != service->first_run->started_at &&
+                !(service->pid && history->exits[i]->started_at >= service->started_at))
+                add_past_run(timeline, zero, service, history->exits[i]);
     }
-    if (!has_first)
-        add_run(timeline, zero, service,
-                (struct step){ .begin = service->first_started_at, .failure = "" });
     if (service->pid)
         add_run(
             timeline, zero, service,
