@@ -2,6 +2,7 @@
 #include "base/fd.h"
 #include "base/log.h"
 #include "propd/effects.h"
+#include "selinux/labels.h"
 #include "state/crash_point.h"
 #include <dirent.h>
 #include <errno.h>
@@ -20,8 +21,13 @@ static int open_folder(const char *folder) {
 
 static int open_or_make_folder(const char *folder) {
     int dir = open_folder(folder);
-    if (dir >= 0 || errno != ENOENT || mkdir(folder, 0700) < 0)
+    if (dir >= 0 || errno != ENOENT)
         return dir;
+    se_create_begin(folder, S_IFDIR);
+    int made = mkdir(folder, 0700);
+    se_create_end();
+    if (made < 0)
+        return -1;
     OWNED(memory_drop) char *above = must_format("%s/..", folder);
     OWNED(fd_drop) int parent = open_folder(above);
     return parent < 0 || fsync(parent) < 0 ? -1 : open_folder(folder);

@@ -1,9 +1,14 @@
 /* library.h: private to this folder: the parts of libselinux that it uses. */
 #pragma once
+#include <selinux/avc.h>
 #include <selinux/label.h>
 #include <selinux/selinux.h>
 
 #define LIBSELINUX_FUNCTIONS(X)                                                                    \
+    X(avc_context_to_sid_raw)                                                                      \
+    X(avc_has_perm)                                                                                \
+    X(avc_open)                                                                                    \
+    X(security_deny_unknown)                                                                       \
     X(security_check_context_raw)                                                                  \
     X(security_commit_booleans)                                                                    \
     X(security_compute_create_raw)                                                                 \
@@ -14,7 +19,7 @@
     X(selabel_lookup_best_match_raw)                                                               \
     X(selabel_open)                                                                                \
     X(selabel_partial_match)                                                                       \
-    X(selinux_check_access)                                                                        \
+    X(string_to_av_perm)                                                                           \
     X(selinux_set_callback)                                                                        \
     X(set_selinuxmnt)                                                                              \
     X(string_to_security_class)

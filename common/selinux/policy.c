@@ -66,13 +66,23 @@ int se_transition(const char *from, const char *program, char **out, struct diag
     return 0;
 }
 
+/* Not selinux_check_access(), which allows everything on a system with no /etc/selinux/config. */
 bool se_allows(const char *source, const char *target, const char *object_class,
                const char *permission, const char *detail) {
     OWNED(library_put) const struct libselinux *lib = library_get();
     if (!lib)
         return !se_enabled();
-    return source && target &&
-           lib->selinux_check_access(source, target, object_class, permission, (void *)detail) == 0;
+    static bool cache_is_open;
+    security_id_t from, to;
+    cache_is_open = cache_is_open || lib->avc_open(NULL, 0) == 0;
+    if (!cache_is_open || !source || !target || lib->avc_context_to_sid_raw(source, &from) < 0 ||
+        lib->avc_context_to_sid_raw(target, &to) < 0)
+        return false;
+    security_class_t class = lib->string_to_security_class(object_class);
+    access_vector_t wanted = class ? lib->string_to_av_perm(class, permission) : 0;
+    if (!wanted)
+        return lib->security_deny_unknown() == 0;
+    return lib->avc_has_perm(from, to, class, wanted, NULL, (void *)detail) == 0;
 }
 
 int se_set_exec_context(const char *context) {
