@@ -2,8 +2,9 @@ add_subdirectory(commands)
 add_subdirectory(storage)
 
 splitinit_library(triggerd_core
-    SOURCES boot_steps.c config.c context.c dispatch.c explain.c explain_lines.c history.c lanes.c
-        load.c record.c reload.c report.c shutdown.c task.c triggerd.c wording.c
+    SOURCES boot_steps.c config.c context.c dispatch.c explain.c explain_lines.c
+        failure_log.c history.c lanes.c load.c record.c reload.c report.c shutdown.c task.c
+        triggerd.c wording.c
     USES daemon props queue rc users)
 # Commands call back into the core through commands/command.h.
 target_include_directories(triggerd_core PUBLIC ${PROJECT_BINARY_DIR}/include/triggerd_commands)

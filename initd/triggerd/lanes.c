@@ -141,36 +141,20 @@ void lanes_cancel_others(struct triggerd *triggerd, const char *reason) {
     }
 }
 
-static void log_failure(const struct lane *lane, const char *reason) {
-    OWNED(buf_clear) struct buf what = { 0 };
-    struct lane_command in_hand = lane_command(lane);
-    const struct queue_step *step = queue_peek(lane->triggerd->queue);
-    if (in_hand.command) {
-        /* Real scripts are full of writes to files that only some kernels have. */
-        const struct rc_command *row =
-            in_hand.command->n_words ? rc_command_find(in_hand.command->words[0]) : NULL;
-        bool usual =
-            row && row->keyword.flags & RC_QUIET_IF_MISSING && lane->saved.error == -ENOENT;
-        rc_format_words(in_hand.command->n_words, in_hand.command->words, &what);
-        log_line(usual ? LOG_LEVEL_WARNING : LOG_LEVEL_ERROR, "%s:%u: %.300s%s: %s", in_hand.file,
-                 in_hand.command->line, buf_text(&what), what.len > 300 ? "..." : "", reason);
-    } else if (lane == lane->triggerd->queue_lane && step) {
-        queue_format_event(step->event, &what);
-        log_error("%s: %s", buf_text(&what), reason);
-    }
-}
-
 static void finish_step(struct lane *lane) {
     struct triggerd *triggerd = lane->triggerd;
     SavedLane *saved = &lane->saved;
     const char *reason = bytes_text(saved->reason);
     if (saved->error)
-        log_failure(lane, reason);
+        failure_log_add(&triggerd->failures, lane, reason);
     record_step(lane, saved->error ? reason : NULL);
     put_down(lane);
     if (lane == triggerd->queue_lane) {
         queue_finish_step(triggerd->queue);
-        if (!queue_peek(triggerd->queue))
+        const struct queue_step *next = queue_peek(triggerd->queue);
+        if (!next || next->index == 0)
+            failure_log_flush(&triggerd->failures);
+        if (!next)
             record_event_end(triggerd);
     } else if (!saved->onrestart || saved->kind != SAVED_LANE__KIND__ONRESTART ||
                ++saved->index >= saved->onrestart->n_commands) {
@@ -191,8 +175,10 @@ void lane_settle(struct lane *lane, int error, const char *reason) {
         finish_step(lane);
         return;
     }
-    if (!lane->task)
+    if (!lane->task) {
         put_down(lane);
+        failure_log_flush(&lane->triggerd->failures);
+    }
     lane_save(lane);
 }
 
@@ -366,6 +352,7 @@ void lanes_load(struct triggerd *triggerd) {
 }
 
 void lanes_free(struct triggerd *triggerd) {
+    failure_log_flush(&triggerd->failures);
     while (!TAILQ_EMPTY(&triggerd->lanes))
         free_lane(TAILQ_FIRST(&triggerd->lanes));
 }

@@ -6,6 +6,7 @@
 #include "proto/svcd.pb-c.h"
 #include "proto/triggerd_state.pb-c.h"
 #include "queue/queue.h"
+#include "triggerd/failure_log.h"
 #include <sys/queue.h>
 
 enum {
@@ -52,6 +53,7 @@ struct triggerd {
     LaunchContext *context;
     struct arena context_memory;
     uint64_t loads_applied;
+    struct failure_log failures;
     struct record *record;
     struct report *report;
 };

@@ -174,7 +174,7 @@ def test_a_shutdown_finishes_though_a_daemon_is_killed_in_it(boot, name):
 
 
 def test_an_action_that_never_ends_cannot_hold_up_a_shutdown(run):
-    result = run("on shutdown\n wait_for_prop never 1\n", "true", props={"ro.build.shutdown_timeout": 0})
+    result = run("on shutdown\n exec /bin/sleep 100000\n", "true", props={"ro.build.shutdown_timeout": 0})
     assert "init.rc:2: out of time, and the shutdown goes on" in result.log
 
 
