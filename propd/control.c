@@ -127,6 +127,8 @@ int control_power(struct propd *propd, const struct set *set, struct diag *diag)
     request.body_case = TRIGGERD_REQUEST__BODY_POWER;
     request.power = &power;
     daemon_notify(propd->daemon, PROCESS__TRIGGERD, &request);
-    set_answer(propd, set, 0, NULL);
+    /* Programs read it to learn why the system ends. A full store must not hold that up. */
+    if (change_make(propd, set, CHANGE_ADMITTED | CHANGE_STORE | CHANGE_ANSWER, diag) < 0)
+        set_answer(propd, set, 0, NULL);
     return 0;
 }

@@ -160,12 +160,13 @@ static void under_a_policy_it_alone_decides(UNUSED void **state) {
     assert_refused(ROOT, "lamp.a", "1", -EACCES, "no SELinux context");
 }
 
-static void powerctl_is_passed_on_and_never_stored(UNUSED void **state) {
+static void powerctl_is_passed_on_and_raises_no_event(UNUSED void **state) {
     restart();
+    watch("sys.powerctl");
     assert_refused(ROOT, "sys.powerctl", "reboot,userspace", -EINVAL, "not supported");
     assert_int_equal(set_as(ROOT, "sys.powerctl", "reboot,recovery"), 0);
     assert_string_equal(triggerd_news(), "power:reboot,recovery");
-    assert_string_equal(get("sys.powerctl"), "(unset)");
+    assert_string_equal(get("sys.powerctl"), "reboot,recovery");
 }
 
 static uint64_t await(const char *name, const char *value) {
@@ -316,7 +317,7 @@ int main(void) {
         PROPD_TEST(apex_actions_reach_triggerd),
         PROPD_TEST(grants_give_control_by_either_name),
         PROPD_TEST(under_a_policy_it_alone_decides),
-        PROPD_TEST(powerctl_is_passed_on_and_never_stored),
+        PROPD_TEST(powerctl_is_passed_on_and_raises_no_event),
         PROPD_TEST(shutdown_ends_reports_awaits_and_control),
         PROPD_TEST(reports_watched_names_and_ends_awaits),
         PROPD_TEST(a_full_queue_refuses_only_clients_events),
