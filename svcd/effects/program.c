@@ -69,15 +69,21 @@ static bool needs_stand_in(const char *path) {
            (format.is_elf && *format.interpreter && is_missing(format.interpreter));
 }
 
-static bool is_logwrapper(const char *path) {
+static bool is_named(const char *path, const char *name) {
     const char *slash = strrchr(path, '/');
-    return text_equal(slash ? slash + 1 : path, "logwrapper");
+    return text_equal(slash ? slash + 1 : path, name);
+}
+
+/* In "sh /vendor/bin/x.sh", the script is the program. */
+static bool runs_missing_script(char **argv) {
+    return argv && argv[0] && is_named(argv[0], "sh") && argv[1] && argv[1][0] == '/' &&
+           is_missing(argv[1]);
 }
 
 static bool wraps_what_needs_stand_in(char **argv) {
     for (argv = argv ? argv + 1 : NULL; argv && *argv; argv++)
         if (**argv != '-')
-            return !strchr(*argv, '/') || needs_stand_in(*argv);
+            return !strchr(*argv, '/') || needs_stand_in(*argv) || runs_missing_script(argv);
     return false;
 }
 
@@ -89,10 +95,10 @@ static void use_own_program(struct plan *plan, const char *name) {
 
 int program_choose(const struct launch *launch, struct plan *plan, struct launch_failure *failure) {
     const char *path = launch->def->argv[0];
-    bool wraps = is_logwrapper(path);
+    bool wraps = is_named(path, "logwrapper");
     struct stat info;
-    if (launch->stand_ins &&
-        (wraps ? wraps_what_needs_stand_in(launch->argv) : needs_stand_in(path))) {
+    if (launch->stand_ins && (wraps ? wraps_what_needs_stand_in(launch->argv)
+                                    : needs_stand_in(path) || runs_missing_script(launch->argv))) {
         use_own_program(plan, "stand-in");
         plan_set_variable(plan, "SPLITINIT_STAND_IN", launch->oneshot ? "exit" : "stay");
         launch->slot->flags |= SLOT_STAND_IN;

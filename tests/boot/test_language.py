@@ -202,3 +202,15 @@ def test_apex_scripts_are_chosen_by_sdk(run, command):
         "system/build.prop": "ro.build.version.sdk=33\nro.build.version.codename=REL\n",
     }
     assert run(files, "cat /data/version").stdout == "30rc\n"
+
+
+def test_a_missing_shell_script_gets_a_stand_in(run):
+    text = """
+        service direct /system/bin/sh /system/etc/gone.sh
+        service wrapped /system/bin/logwrapper /system/bin/sh /system/etc/gone.sh
+        on boot
+            exec_start direct
+            exec_start wrapped
+        """
+    log = run(text, "true", stand_ins=True).log
+    assert len(re.findall(r"started (direct|wrapped) .* as a stand-in", log)) == 2
