@@ -1,0 +1,1 @@
+splitinit_library(scratch SOURCES scratch.c USES base Threads::Threads)
