@@ -40,9 +40,11 @@ static const struct {
     mode_t mode;
     unsigned major, minor;
 } first_nodes[] = {
-    { "/dev/kmsg", 0600, 1, 11 }, { "/dev/null", 0666, 1, 3 },    { "/dev/zero", 0666, 1, 5 },
-    { "/dev/full", 0666, 1, 7 },  { "/dev/random", 0666, 1, 8 },  { "/dev/urandom", 0666, 1, 9 },
-    { "/dev/tty", 0666, 5, 0 },   { "/dev/console", 0600, 5, 1 }, { "/dev/ptmx", 0666, 5, 2 },
+    { "/dev/kmsg", 0600, 1, 11 },   { "/dev/kmsg_debug", 0600, 1, 11 },
+    { "/dev/null", 0666, 1, 3 },    { "/dev/zero", 0666, 1, 5 },
+    { "/dev/full", 0666, 1, 7 },    { "/dev/random", 0666, 1, 8 },
+    { "/dev/urandom", 0666, 1, 9 }, { "/dev/tty", 0666, 5, 0 },
+    { "/dev/console", 0600, 5, 1 }, { "/dev/ptmx", 0666, 5, 2 },
 };
 static const char *const first_links[][2] = {
     { "/dev/fd", "/proc/self/fd" },

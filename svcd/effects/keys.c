@@ -67,16 +67,22 @@ static void open_device(int folder, const char *name) {
     ARRAY_PUSH(keys.devices, keys.count, device);
 }
 
+static void open_devices_in(const char *path, const char *prefix) {
+    DIR *folder = opendir(path);
+    for (const struct dirent *entry; folder && (entry = readdir(folder));)
+        if (text_after(entry->d_name, prefix))
+            open_device(dirfd(folder), entry->d_name);
+    if (folder)
+        closedir(folder);
+}
+
 static void look_for_devices(void) {
     enum { APPEARS = IN_CREATE | IN_MOVED_TO | IN_ONLYDIR };
     inotify_add_watch(keys.changes, "/dev", APPEARS); /* the folder itself may come later */
-    if (inotify_add_watch(keys.changes, INPUT_FOLDER, APPEARS | IN_ATTRIB | IN_DELETE_SELF) < 0)
-        return;
-    DIR *folder = opendir(INPUT_FOLDER);
-    for (const struct dirent *entry; folder && (entry = readdir(folder));)
-        open_device(dirfd(folder), entry->d_name);
-    if (folder)
-        closedir(folder);
+    if (inotify_add_watch(keys.changes, INPUT_FOLDER, APPEARS | IN_ATTRIB | IN_DELETE_SELF) >= 0)
+        open_devices_in(INPUT_FOLDER, "");
+    else
+        open_devices_in("/dev", "event"); /* where they are if ueventd.rc has no section for them */
 }
 
 int effects_keys_watch(const struct key_set *wanted) {

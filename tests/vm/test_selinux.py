@@ -31,6 +31,10 @@ FILES = {
             setcon u:r:launcher:s0
             start plain_after_setcon
 
+        service chord /bin/sleep 100000
+            disabled
+            keycodes 114 115
+
         service lamp /system/bin/lampd
             class main
             socket lamp stream 0660 root root
@@ -49,6 +53,7 @@ FILES = {
             disabled
             oneshot
     """,
+    "system/etc/ueventd.rc": "subsystem input\n    devname uevent_devpath\n    dirname /dev/input\n",
     "system/bin/lampd": """
         #!/bin/sh
         [ $# = 0 ] && exec sleep 100000
@@ -161,6 +166,13 @@ def test_a_new_node_has_its_label(system):
     system.sh("modprobe uinput")
     system.wait_until(lambda: system.exec("test -c /dev/uinput").returncode == 0)
     assert label(system, "/dev/uinput") == "lamp_device"
+
+
+def test_a_keychord_under_the_policy(system):
+    keyboard = system.sh("hold-keys 114 115 >/dev/null 2>&1 & echo $!")
+    system.wait_for_prop("init.svc.chord", "running")
+    system.kill(keyboard)
+    assert label(system, "/dev/input/event0") == "input_device"
 
 
 @pytest.mark.keywords("restorecon", "restorecon_recursive")
