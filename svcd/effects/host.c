@@ -22,9 +22,20 @@ enum { KERNEL_SIGNALS = 64, FORKED_WITHOUT_EXEC = 0x40 /* PF_FORKNOEXEC */ };
 
 struct host_state host;
 
+/* The suite's own settings, and what early boot hands over. */
+static bool is_private(const char *variable) {
+    static const char *const prefixes[] = { "SPLITINIT_",          "FIRST_STAGE_STARTED_AT=",
+                                            "SELINUX_STARTED_AT=", "INIT_MODULE_DURATION_MS=",
+                                            "INIT_AVB_VERSION=",   "INIT_FORCE_DEBUGGABLE=" };
+    for (size_t i = 0; i < ARRAY_LEN(prefixes); i++)
+        if (text_after(variable, prefixes[i]))
+            return true;
+    return false;
+}
+
 static void collect_environment(void) {
     for (char **variable = environ; *variable; variable++)
-        if (!text_after(*variable, "SPLITINIT_"))
+        if (!is_private(*variable))
             ARRAY_PUSH(host.environment, host.n_environment, *variable);
     if (!getenv("PATH"))
         ARRAY_PUSH(host.environment, host.n_environment, DEFAULT_PATH);
