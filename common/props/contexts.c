@@ -42,6 +42,10 @@ static void add_rule(struct prop_contexts *contexts, struct prop_lines *lines,
                      struct prop_rule rule) {
     struct arena *arena = &contexts->arena;
     char *key = arena_format(arena, "%c%s", rule.exact ? '=' : '*', rule.name);
+    /* The trie drops an exact rule's final dot, so "a." is a second rule for "a". */
+    char *last = key + strlen(key) - 1;
+    if (rule.exact && *last == '.' && last > key + 1 && last[-1] != '.')
+        *last = '\0';
     uintptr_t earlier = (uintptr_t)map_get(&contexts->taken, key);
     if (earlier) {
         struct prop_place first = contexts->rules[earlier - 1].place;
