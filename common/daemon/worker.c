@@ -205,6 +205,16 @@ void jobs_drain(struct daemon *daemon) {
         continue;
 }
 
+bool jobs_step(struct daemon *daemon) {
+    struct workers *workers = daemon->workers;
+    bool took = take_news(workers, true);
+    pthread_mutex_lock(&workers->lock);
+    while (workers->n_working && workers->n_threads)
+        pthread_cond_wait(&workers->has_news, &workers->lock);
+    pthread_mutex_unlock(&workers->lock);
+    return took;
+}
+
 static void free_jobs(struct job_list *list) {
     for (struct job *job = STAILQ_FIRST(list), *next; job; job = next) {
         next = STAILQ_NEXT(job, next);

@@ -17,3 +17,5 @@ void job_resume(struct job *job);
 /* For tests and fuzzers: runs the jobs' turns until each has finished or waits for
  * job_resume(). */
 void jobs_drain(struct daemon *daemon);
+/* The same for work that may never end: runs at most one callback, and returns whether it did. */
+bool jobs_step(struct daemon *daemon);

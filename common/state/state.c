@@ -277,10 +277,14 @@ void state_delete_kind(struct state *state, uint16_t kind) {
 }
 
 uint64_t state_digest(const struct state *state) {
+    return state_digest_below(state, STATE_SHARED_KINDS);
+}
+
+uint64_t state_digest_below(const struct state *state, uint16_t first_kind_left_out) {
     uint64_t digest = 0;
     for (size_t place = 0; place < state->index_size; place++) {
         const struct state_record *record = indexed(state, place);
-        if (record && record->kind < STATE_SHARED_KINDS)
+        if (record && record->kind < first_kind_left_out)
             digest += hash_bytes(record_bytes(record), hash_number(record->id) + record->kind);
     }
     return digest;

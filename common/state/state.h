@@ -47,6 +47,7 @@ void *state_get(const struct state *state, uint16_t kind, uint64_t id,
 uint64_t *state_ids(const struct state *state, uint16_t kind, size_t *count);
 /* Equal for equal sets of records of the owner's own kinds. */
 uint64_t state_digest(const struct state *state);
+uint64_t state_digest_below(const struct state *state, uint16_t first_kind_left_out);
 
 /* STATE_SLOTS_SIZE bytes, zero at boot, that never move and are saved as they are written. They are
  * for what the kernel or a child process writes. Only touched pages cost memory. */

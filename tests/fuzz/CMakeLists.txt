@@ -44,10 +44,12 @@ function(splitinit_fuzzer name)
     add_dependencies(fuzzers fuzz-${name})
 endfunction()
 
-foreach(name initd)
+foreach(name initd propd triggerd ueventd)
     splitinit_fuzzer(${name} SOURCES daemons/${name}.c USES fuzz_rig ${name}_core ${name}_fake_effects)
 endforeach()
+target_sources(fuzz-ueventd PRIVATE ../unit/ueventd/sysfs.c)
 splitinit_fuzzer(parsers
-    SOURCES parsers/bundle.c parsers/properties.c parsers/prototext.c parsers/rc.c parsers/state.c
+    SOURCES parsers/bundle.c parsers/devices.c parsers/persistent.c parsers/properties.c parsers/prototext.c parsers/rc.c parsers/state.c
         parsers/targets.c
-    USES props prototext rc state)
+    USES fstab modules propd_fake_effects props prototext rc state uevent_rules)
+target_link_options(fuzz-parsers PRIVATE -Wl,--wrap=file_read)

@@ -112,8 +112,9 @@ def fuzz(target: Target, folder: Path, limits: list[str]) -> tuple[Outcome, Path
 
 
 def replay(target: Target, files: list[Path]) -> Outcome:
+    # libFuzzer would run some inputs twice to look for leaks. ASan looks for them at the exit.
     with scratch_folder() as folder:
-        return launch(target, folder, ["--transcript", *copy_in(files, folder / "inputs")])
+        return launch(target, folder, ["--transcript", "-detect_leaks=0", *copy_in(files, folder / "inputs")])
 
 
 def kind_of_failure(outcome: Outcome) -> str:

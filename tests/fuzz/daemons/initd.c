@@ -73,10 +73,10 @@ static bool has_ended(void) {
 
 static const struct subject subject = {
     .spec = &initd_spec,
-    .verbs = (const struct verb[]){ { "exit", &exit_step__descriptor, 24, run_exit, 0 },
-                                    { "ready", &peer_step__descriptor, 16, run_ready, 0 },
-                                    { "signal", &count_step__descriptor, 2, run_signal, 0 },
-                                    { "fail", &fail_step__descriptor, 3, run_fail, 0 },
+    .verbs = (const struct verb[]){ { "exit", &exit_step__descriptor, 24, run_exit, 0, false },
+                                    { "ready", &peer_step__descriptor, 16, run_ready, 0, false },
+                                    { "signal", &count_step__descriptor, 2, run_signal, 0, false },
+                                    { "fail", &fail_step__descriptor, 3, run_fail, 0, false },
                                     { 0 } },
     .words = (const char *const[]){ "initd", "triggerd", "propd", "svcd", "ueventd", "/new", "/bad",
                                     "/missing", "recovery", NULL },

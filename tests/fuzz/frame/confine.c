@@ -100,10 +100,12 @@ static int enter_empty_root(struct diag *diag) {
     return 0;
 }
 
+/* propd needs the one that stays. It only reaches files of the one user in our namespace. */
 static int drop_capabilities(struct diag *diag) {
     struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
-    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = { 0 };
-    if (syscall(SYS_capset, &header, none) < 0 || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0)
+    struct __user_cap_data_struct kept[_LINUX_CAPABILITY_U32S_3] = { 0 };
+    kept[0].effective = kept[0].permitted = 1U << CAP_DAC_OVERRIDE;
+    if (syscall(SYS_capset, &header, kept) < 0 || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0)
         return diag_errno(diag, "can't drop capabilities");
     return 0;
 }

@@ -93,7 +93,7 @@ static void send_mutated(const struct grammar *grammar, const char *path, uint64
     OWNED(script_clear) struct script script = { 0 };
     if (file_read(AT_FDCWD, path, SEED_LIMIT, &text) < 0)
         cli_fail(1, "can't read %s", path);
-    script_parse(grammar, buf_span(&text), &script, NULL);
+    script_read(grammar, buf_span(&text), &script, NULL);
     struct mutator mutator = { .random = { random_next(&live.random) } };
     for (size_t i = 0, rounds = script.n_steps + 1; i < rounds; i++)
         mutate_script(grammar, &script, &mutator);
@@ -122,12 +122,12 @@ int main(int argc, char *argv[]) {
 
     /* What a seed has a daemon say, a client says here, posing as that daemon. */
     const ProtobufCMessageDescriptor *type = request_types[live.process];
-    const struct verb verbs[] = { { "set", type, 1, send_message, PEER__root },
-                                  { "root", type, 6, send_message, PEER__root },
-                                  { "system", type, 1, send_message, PEER__system },
-                                  { "user", type, 2, send_message, PEER__user },
-                                  { "triggerd", type, 0, send_message, PEER__root },
-                                  { "svcd", type, 0, send_message, PEER__user } };
+    const struct verb verbs[] = { { "set", type, 1, send_message, PEER__root, false },
+                                  { "root", type, 6, send_message, PEER__root, false },
+                                  { "system", type, 1, send_message, PEER__system, false },
+                                  { "user", type, 2, send_message, PEER__user, false },
+                                  { "triggerd", type, 0, send_message, PEER__root, false },
+                                  { "svcd", type, 0, send_message, PEER__user, false } };
     struct grammar grammar = { verbs, live.process ? ARRAY_LEN(verbs) : 1, NULL };
     for (uint64_t end = clock_now() + duration; live.sent < limit && clock_now() < end;)
         send_mutated(&grammar, argv[5 + random_below(&live.random, (size_t)argc - 5)], limit);

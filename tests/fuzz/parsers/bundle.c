@@ -60,6 +60,10 @@ int bundle_read(void *user, const char *path, struct buf *out, struct diag *diag
     return 0;
 }
 
+int bundle_read_for_users(void *user, const char *path, struct buf *out) {
+    return bundle_read(user, path, out, &(struct diag){ "" });
+}
+
 static int list_folder(void *user, const char *path, rc_entry_fn *visit, void *context) {
     struct bundle *bundle = user;
     const char *seen[FILE_LIMIT];

@@ -19,6 +19,7 @@ void bundle_open(struct bundle *bundle, const char *main_path, struct span input
 void bundle_clear(struct bundle *bundle);
 /* user is the bundle. Returns 0, -EISDIR or -ENOENT. */
 int bundle_read(void *user, const char *path, struct buf *out, struct diag *diag);
+int bundle_read_for_users(void *user, const char *path, struct buf *out);
 struct rc_files bundle_rc_files(struct bundle *bundle);
 struct rc_properties bundle_properties(struct bundle *bundle);
 

@@ -1,10 +1,11 @@
 /* The files and kernel options that a boot's properties come from. */
+#include "bootargs/bootargs.h"
 #include "parsers/bundle.h"
 #include "parsers/parsers.h"
 #include "props/boot.h"
 #include "props/info.h"
-#include "props/kernel.h"
 #include "props/rules.h"
+#include <errno.h>
 
 struct loading {
     struct bundle bundle; /* first, for bundle_read() */
@@ -92,32 +93,53 @@ void fuzz_property_contexts(UNUSED const struct target *target, struct span inpu
     }
 }
 
-static void on_option(UNUSED void *user, const char *key, const char *value) {
-    touch_text(key);
-    touch_text(value);
-    transcript("%s=%s", key, value);
+static void touch_list(struct bootarg_list list) {
+    for (size_t i = 0; i < list.count; i++) {
+        touch_text(list.items[i].value);
+        REQUIRE(bootarg_find(&list, list.items[i].key), "a listed key is not found");
+        transcript("%s=%s", list.items[i].key, list.items[i].value);
+    }
 }
 
-static void read_boot_options(const char *path, struct span input) {
-    put_file(path, input);
-    kernel_boot_options("/boot", on_option, NULL);
-    OWNED(memory_drop) char *hardware = kernel_boot_option("/boot", "hardware");
-    touch_text(hardware ? hardware : "");
+int __real_file_read(int dir, const char *path, size_t limit, struct buf *out);
+int __wrap_file_read(int dir, const char *path, size_t limit, struct buf *out);
+
+static struct {
+    const char *path;
+    struct span text;
+} kernel_file;
+
+/* The linker sends each file_read() here, so that the input can stand for a file in /proc. */
+int __wrap_file_read(int dir, const char *path, size_t limit, struct buf *out) {
+    if (!text_after(path, "/proc/"))
+        return __real_file_read(dir, path, limit, out);
+    if (!kernel_file.path || !text_equal(path, kernel_file.path))
+        return -ENOENT;
+    buf_add(out, kernel_file.text.data, kernel_file.text.len);
+    return 0;
+}
+
+static void read_boot_settings(const char *path, struct span input) {
+    static const char compatible[] = "android,firmware";
+    if (!kernel_file.path) {
+        put_file("/dt/compatible",
+                 (struct span){ (const uint8_t *)compatible, sizeof(compatible) });
+        put_file("/dt/serialno", span_of("a,b"));
+    }
+    kernel_file.path = path;
+    kernel_file.text = input;
+    OWNED(bootargs_clear) struct bootargs boot = { 0 };
+    bootargs_load(&boot);
+    touch_list(boot.cmdline);
+    touch_list(boot.bootconfig);
+    touch_list(bootargs_device_tree_settings(&boot));
+    touch_text(boot_setting(&boot, "hardware") ? boot_setting(&boot, "hardware") : "");
 }
 
 void fuzz_cmdline(UNUSED const struct target *target, struct span input) {
-    static bool has_device_tree;
-    if (!has_device_tree) {
-        put_file("/boot/proc/device-tree/firmware/android/compatible",
-                 (struct span){ (const uint8_t *)"android,firmware", sizeof("android,firmware") });
-        put_file("/boot/proc/device-tree/firmware/android/serialno", span_of("a,b"));
-    }
-    has_device_tree = true;
-    kernel_cmdline_parse(input, on_option, NULL);
-    read_boot_options("/boot/proc/cmdline", input);
+    read_boot_settings("/proc/cmdline", input);
 }
 
 void fuzz_bootconfig(UNUSED const struct target *target, struct span input) {
-    kernel_bootconfig_parse(input, on_option, NULL);
-    read_boot_options("/boot/proc/bootconfig", input);
+    read_boot_settings("/proc/bootconfig", input);
 }

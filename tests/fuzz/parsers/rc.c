@@ -124,30 +124,27 @@ static bool find_service(void *user, const char *name, struct rc_known_service *
     return load->first_name && text_equal(name, load->first_name);
 }
 
-static void on_finding(UNUSED void *user, const struct rc_finding *found) {
+void check_finding(UNUSED void *user, const struct rc_finding *found) {
     touch_text(found->file);
     touch_text(found->subject ? found->subject : "");
     REQUIRE(*found->text && *found->check, "a finding has no text");
     transcript("%s:%u: %s", found->file, found->line, found->text);
 }
 
-static int read_user_file(void *user, const char *path, struct buf *out) {
-    return bundle_read(user, path, out, &(struct diag){ "" });
-}
-
 void fuzz_rc(UNUSED const struct target *target, struct span input) {
     struct load load = { 0 };
     struct diag diag;
     bundle_open(&load.bundle, RC_MODERN_SCRIPT, input);
-    load.users =
-        (struct users){ .etc_first = input.len & 2, .read = read_user_file, .user = &load.bundle };
+    load.users = (struct users){ .etc_first = input.len & 2,
+                                 .read = bundle_read_for_users,
+                                 .user = &load.bundle };
     load.loader = (struct rc_loader){ .files = bundle_rc_files(&load.bundle),
                                       .properties = bundle_properties(&load.bundle),
                                       .users = &load.users,
                                       .user = &load,
                                       .on_action = on_action,
                                       .on_service = on_service,
-                                      .on_finding = on_finding,
+                                      .on_finding = check_finding,
                                       .find_service = find_service,
                                       .every_finding = input.len & 1 };
     rc_load_boot(&load.loader);

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 /* A trigger loop never settles. */
-enum { PASS_LIMIT = 120, SHOWN_AROUND_DIFFERENCE = 120 };
+enum { PASS_LIMIT = 150, SHOWN_AROUND_DIFFERENCE = 120 };
 
 static struct {
     const struct subject *subject;
@@ -27,6 +27,10 @@ struct daemon *rig_daemon(void) {
     return life.daemon;
 }
 
+struct board *rig_board(void) {
+    return &life.board;
+}
+
 bool life_is_quiet(void) {
     return life.quiet;
 }
@@ -39,8 +43,8 @@ static bool run_one_pass(void) {
     _Atomic uint32_t *progress = &life.board.progress[life.subject->spec->process];
     uint32_t before = *progress;
     event_base_loop(daemon_loop(life.daemon), EVLOOP_NONBLOCK | EVLOOP_ONCE);
-    bool busy = life.subject->poll && life.subject->poll();
-    jobs_drain(life.daemon);
+    bool busy = jobs_step(life.daemon);
+    busy |= life.subject->poll && life.subject->poll();
     busy |= peers_poll();
     return busy || *progress != before;
 }
@@ -75,8 +79,10 @@ static void describe_everything(struct buf *out) {
     size_t sent = peers_requests_seen();
     for (Process to = PROCESS__INITD; to <= PROCESS__UEVENTD; to++)
         sent += daemon_backlog(life.daemon, to);
-    buf_format(out, " requests sent: %zu, digest: %" PRIx64, sent,
-               state_digest(daemon_state(life.daemon)));
+    uint16_t history = life.subject->first_kind_of_history;
+    buf_format(
+        out, " requests sent: %zu, digest: %" PRIx64, sent,
+        state_digest_below(daemon_state(life.daemon), history ? history : STATE_SHARED_KINDS));
 }
 
 void rig_remember(void) {
@@ -114,7 +120,7 @@ static void require_reload_to_match(void) {
     require_equal(&live, &reloaded, "the live state differs from the reloaded one");
 }
 
-static void start_daemon(void) {
+void life_start(void) {
     struct diag diag;
     REQUIRE(daemon_open(life.subject->spec, &life.setup, &life.daemon, &diag) == 0 &&
                 daemon_start(life.daemon, &diag) == 0,
@@ -146,13 +152,12 @@ void life_begin(const struct subject *subject) {
     peers_open(subject, &life.setup);
     if (subject->prepare)
         subject->prepare(&life.setup);
-    start_daemon();
 }
 
 void life_restart(bool after_fault) {
     stop_daemon();
     life.board.after_fault[life.subject->spec->process] = after_fault;
-    start_daemon();
+    life_start();
 }
 
 void life_restart_damaged(uint32_t at) {
@@ -169,7 +174,7 @@ void life_restart_damaged(uint32_t at) {
             "can't reach the journal: %m");
     life.damaged = true;
     peers_expect_anything();
-    start_daemon();
+    life_start();
 }
 
 void life_end(void) {

@@ -3,6 +3,7 @@
 #include "rig/rig.h"
 
 void life_begin(const struct subject *subject);
+void life_start(void);
 void life_restart(bool after_fault);
 void life_restart_damaged(uint32_t at);
 void life_end(void);

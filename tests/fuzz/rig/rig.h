@@ -19,7 +19,6 @@ struct subject {
     const struct daemon_spec *spec;
     const struct verb *verbs; /* its own; the last has no name */
     const char *const *words;
-    const char *prelude; /* a script that runs before each input */
 
     void (*prepare)(struct daemon_setup *setup); /* resets the fakes, before the first start */
     void (*finish)(void);
@@ -30,7 +29,9 @@ struct subject {
     /* Appends what lies outside the daemon and its saved state, such as the fakes' record. */
     void (*describe_effects)(struct buf *out);
     bool (*has_ended)(void); /* the real process would be gone, so the script stops */
+    void (*check_success)(const void *request); /* after a request was answered without an error */
     /* The exceptions to the invariants. */
+    uint16_t first_kind_of_history; /* records that may also tell of a refusal */
     bool (*user_may_change)(const void *request);
     bool (*may_fail_halfway)(const void *request);
 };
@@ -54,6 +55,7 @@ size_t rig_mutate(const struct target *target, uint8_t *data, size_t len, size_t
 
 /* For a subject's own verbs and hooks. */
 struct daemon *rig_daemon(void);
+struct board *rig_board(void);
 void rig_settle(void); /* runs the daemon until it has nothing more to do, or for long enough */
 void rig_tell(Process from, const void *request); /* on a link, wanting no reply */
 uid_t rig_uid(Peer peer);
@@ -63,6 +65,8 @@ void rig_require_unchanged(const char *what);
 
 /* Steps that several subjects share. The first needs props_private_begin(). */
 void run_property_step(const struct verb *verb, void *message);
-void put_file_step(const char *const paths[], size_t n_paths, const FileStep *step);
+struct span file_step_text(const FileStep *step, struct arena *arena); /* followed by a NUL */
+/* Takes the name and value as propd would, and returns 0 or -errno. Both are followed by a NUL. */
+int store_property(struct span name, struct span value);
 /* As play_peer(), for a daemon that sets properties and reads them back. */
 int play_propd(Process peer, const void *request);

@@ -52,6 +52,8 @@ static void judge(const void *request, Peer from, const struct request_rule *rul
         rig_require_unchanged("a refused request");
     else if (from == PEER__user && !(subject->user_may_change && subject->user_may_change(request)))
         rig_require_unchanged("a user's request");
+    if (verdict == 0 && subject->check_success)
+        subject->check_success(request);
 }
 
 static void run_request(const struct verb *verb, void *request) {
@@ -165,6 +167,14 @@ static void run_damage(UNUSED const struct verb *verb, void *message) {
     life_restart_damaged(((const DamageStep *)message)->at);
 }
 
+static void run_runs_as(UNUSED const struct verb *verb, void *message) {
+    const SystemStep *step = message;
+    if (rig_daemon())
+        return;
+    rig_board()->system = step->kind % (SYSTEM_CONTAINER + 1);
+    rig_board()->single_user = step->single_user;
+}
+
 static void run_inflate(UNUSED const struct verb *verb, void *message) {
     run.inflation = message;
 }
@@ -192,21 +202,22 @@ static struct grammar make_grammar(const struct rig_target *target, struct verb 
     unsigned links = target->focus == FOCUS_LINKS ? FOCUS_FACTOR : 1;
     unsigned own = target->focus == FOCUS_OWN_VERBS ? FOCUS_FACTOR : 1;
     const struct verb shared[] = {
-        { "root", request, 6 * clients, run_request, PEER__root },
-        { "system", request, clients, run_request, PEER__system },
-        { "user", request, 2 * clients, run_request, PEER__user },
-        { "retry", &empty__descriptor, clients, run_retry, 0 },
-        { "connect", &peer_step__descriptor, clients / 2, run_connect, 0 },
-        { "hang_up", &peer_step__descriptor, clients, run_hang_up, 0 },
-        { "answer", &answer_step__descriptor, 2 * links, run_answer, 0 },
-        { "hold", &hold_step__descriptor, links + 2, run_hold, 0 },
-        { "release", &peer_step__descriptor, 2, run_release, 0 },
-        { "damage", &damage_step__descriptor, links / 2, run_damage, 0 },
-        { "packet", &packet_step__descriptor, 5, run_packet, 0 },
-        { "wait", &wait_step__descriptor, 8, run_wait, 0 },
-        { "restart", &restart_step__descriptor, 8, run_restart, 0 },
-        { "inflate", &inflate_step__descriptor, 4, run_inflate, 0 },
-        { "repeat", &count_step__descriptor, 1, run_repeat, 0 },
+        { "root", request, 6 * clients, run_request, PEER__root, false },
+        { "system", request, clients, run_request, PEER__system, false },
+        { "user", request, 2 * clients, run_request, PEER__user, false },
+        { "retry", &empty__descriptor, clients, run_retry, 0, false },
+        { "connect", &peer_step__descriptor, clients / 2, run_connect, 0, false },
+        { "hang_up", &peer_step__descriptor, clients, run_hang_up, 0, false },
+        { "answer", &answer_step__descriptor, 2 * links, run_answer, 0, false },
+        { "hold", &hold_step__descriptor, links + 2, run_hold, 0, true },
+        { "release", &peer_step__descriptor, 2, run_release, 0, false },
+        { "damage", &damage_step__descriptor, links / 2, run_damage, 0, false },
+        { "packet", &packet_step__descriptor, 5, run_packet, 0, false },
+        { "wait", &wait_step__descriptor, 8, run_wait, 0, false },
+        { "restart", &restart_step__descriptor, 8, run_restart, 0, false },
+        { "inflate", &inflate_step__descriptor, 4, run_inflate, 0, false },
+        { "runs_as", &system_step__descriptor, 1, run_runs_as, 0, true },
+        { "repeat", &count_step__descriptor, 1, run_repeat, 0, false },
     };
     memcpy(verbs, shared, sizeof(shared));
     size_t count = ARRAY_LEN(shared);
@@ -214,7 +225,7 @@ static struct grammar make_grammar(const struct rig_target *target, struct verb 
         unsigned weight = (peer == PROCESS__TRIGGERD ? 4 : 2) * links;
         if (peer != subject->spec->process)
             verbs[count++] =
-                (struct verb){ process_name(peer), request, weight, run_request, peer };
+                (struct verb){ process_name(peer), request, weight, run_request, peer, false };
     }
     for (const struct verb *verb = subject->verbs; verb && verb->name; verb++) {
         verbs[count] = *verb;
@@ -223,25 +234,30 @@ static struct grammar make_grammar(const struct rig_target *target, struct verb 
     return (struct grammar){ verbs, count, subject->words };
 }
 
-static void run_script(const struct grammar *grammar, struct span text, struct script *script) {
-    OWNED(buf_clear) struct buf shown = { 0 };
-    script_parse(grammar, text, script, transcript_is_on() ? &shown : NULL);
-    if (shown.len)
-        transcript("%.*s", (int)shown.len - 1, shown.data);
-    for (size_t i = 0; i < script->n_steps && !life_is_over(); i++) {
-        struct step step = script->steps[i];
-        if (transcript_is_on()) {
-            buf_clear(&shown);
-            step_print(&step, &shown);
-            transcript("> %s", buf_text(&shown));
-        }
+static void show_step(const struct step *step) {
+    if (!transcript_is_on())
+        return;
+    OWNED(buf_clear) struct buf text = { 0 };
+    step_print(step, &text);
+    transcript("> %s", buf_text(&text));
+}
+
+static void run_script(struct script *script) {
+    const struct step *step = script->steps, *end = step + script->n_steps;
+    for (; step < end && step->verb->sets_scene; step++) {
+        show_step(step);
+        step->verb->run(step->verb, step->message);
+    }
+    life_start();
+    for (; step < end && !life_is_over(); step++) {
+        show_step(step);
         if (run.inflation)
-            inflate_text(step.message, run.inflation->nth,
+            inflate_text(step->message, run.inflation->nth,
                          run.inflation->len % (PACKET_LIMIT + PACKET_LIMIT / 8), &script->arena);
         run.inflation = NULL;
-        take_step(step);
-        if (step.verb->run != run_repeat)
-            run.previous = step;
+        take_step(*step);
+        if (step->verb->run != run_repeat)
+            run.previous = *step;
     }
 }
 
@@ -249,14 +265,16 @@ void rig_run(const struct target *target, struct span input) {
     const struct rig_target *detail = target->detail;
     struct verb verbs[VERB_LIMIT];
     struct grammar grammar = make_grammar(detail, verbs);
-    OWNED(script_clear) struct script prelude = { 0 };
     OWNED(script_clear) struct script script = { 0 };
+    OWNED(buf_clear) struct buf problems = { 0 };
+    script_read(&grammar, input, &script, &problems);
+    if (problems.len)
+        transcript("%.*s", (int)problems.len - 1, problems.data);
     memset(&run, 0, sizeof(run));
     run.subject = detail->subject;
     run.repeats_left = REPEATS_PER_RUN;
     life_begin(run.subject);
-    run_script(&grammar, span_of(run.subject->prelude ? run.subject->prelude : ""), &prelude);
-    run_script(&grammar, input, &script);
+    run_script(&script);
     life_end();
     buf_clear(&run.last_body);
 }
@@ -267,7 +285,7 @@ size_t rig_mutate(const struct target *target, uint8_t *data, size_t len, size_t
     struct grammar grammar = make_grammar(target->detail, verbs);
     OWNED(script_clear) struct script script = { 0 };
     struct mutator mutator = { .random = { seed }, .mutate_bytes = LLVMFuzzerMutate };
-    script_parse(&grammar, (struct span){ data, len }, &script, NULL);
+    script_read(&grammar, (struct span){ data, len }, &script, NULL);
     mutate_script(&grammar, &script, &mutator);
     return script_write(&script, data, room);
 }

@@ -21,8 +21,8 @@ static int add_step(const struct grammar *grammar, struct span line, struct scri
     return r;
 }
 
-void script_parse(const struct grammar *grammar, struct span text, struct script *script,
-                  struct buf *problems) {
+void script_read(const struct grammar *grammar, struct span text, struct script *script,
+                 struct buf *problems) {
     if (text.len >= 3 && memcmp(text.data, "\xEF\xBB\xBF", 3) == 0)
         text = (struct span){ text.data + 3, text.len - 3 };
     for (unsigned number = 1; text.len; number++) {

@@ -16,7 +16,8 @@ struct verb {
     const ProtobufCMessageDescriptor *type;
     unsigned weight; /* how often the mutator adds it */
     void (*run)(const struct verb *verb, void *message);
-    int number; /* for run() */
+    int number;      /* for run() */
+    bool sets_scene; /* at the top of a script, it runs before the daemon starts */
 };
 
 struct grammar {
@@ -38,7 +39,7 @@ struct script {
 
 /* Adds to a script that starts as { 0 }. Lines that start with # are comments. Each line that is no
  * step is left out, and gets a line in problems unless that is NULL. */
-void script_parse(const struct grammar *grammar, struct span text, struct script *script,
-                  struct buf *problems);
+void script_read(const struct grammar *grammar, struct span text, struct script *script,
+                 struct buf *problems);
 void step_print(const struct step *step, struct buf *out); /* without a newline */
 void script_clear(struct script *script);

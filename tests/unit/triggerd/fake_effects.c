@@ -113,6 +113,8 @@ int effect_resolve_folder(const char *path, struct buf *out, struct diag *diag) 
     return *path == '/' ? 0 : diag_fail(diag, -ENOENT, "can't enter %s", path);
 }
 
+void effect_drop_ramdisk_files(void) {}
+
 void effect_harden_kernel(void) {}
 
 int effect_tell_bootloader(UNUSED const char *request, UNUSED const char *recovery_option,
