@@ -3,11 +3,16 @@
 #include "rc/suggest.h"
 
 /* A file that is no script at all would otherwise fill the log. */
-enum { FINDINGS_PER_FILE = 1000, FINDINGS_PER_LOAD = 20000 };
+enum { FINDINGS_PER_FILE = 1000, FINDINGS_PER_LOAD = 20000, FINDINGS_FOR_A_CHECKER = 200000 };
 
 bool script_is_flooded(const struct script *script) {
-    return !script->load->loader->every_finding && (script->n_findings >= FINDINGS_PER_FILE ||
-                                                    script->load->n_findings >= FINDINGS_PER_LOAD);
+    if (script->load->loader->every_finding)
+        return script->load->n_findings >= FINDINGS_FOR_A_CHECKER;
+    return script->n_findings >= FINDINGS_PER_FILE || script->load->n_findings >= FINDINGS_PER_LOAD;
+}
+
+bool script_merits_suggestions(const struct script *script) {
+    return script->n_findings < FINDINGS_PER_FILE;
 }
 
 void script_report(struct script *script, struct rc_finding finding) {
@@ -90,7 +95,8 @@ void script_report_unknown(struct script *script, const struct rc_statement *sta
         struct diag diag;
         diag_fail(&diag, 0, "unknown %s '%.100s'%s", in_service ? "service option" : "command",
                   word, invisible_character_hint(word));
-        suggest_keyword(word, in_service, &diag);
+        if (script_merits_suggestions(script))
+            suggest_keyword(word, in_service, &diag);
         script_error(script, statement->line, in_service ? "unknown-option" : "unknown-command",
                      "%s", diag.text);
     }

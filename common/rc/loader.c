@@ -68,8 +68,7 @@ static void finish_script(struct script *script) {
         load_or_report((struct request){ load, script, script->imports[i].line },
                        script->imports[i].path);
     if (script->n_unreported)
-        script_error(script, 0, "limit", "%zu more findings are not shown; rcverify lists them all",
-                     script->n_unreported);
+        script_error(script, 0, "limit", "%zu more findings are not shown", script->n_unreported);
     arena_clear(&script->arena);
 }
 

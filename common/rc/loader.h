@@ -64,7 +64,7 @@ struct rc_loader {
     /* Asked once for each APEX module that would be loaded; false leaves it out. */
     bool (*wants_apex)(void *user, const char *module);
 
-    /* For a checker: also report style, and never fold a flood of findings into a count. */
+    /* For a checker: also report style, and give far more findings before only counting them. */
     bool every_finding;
     /* Check an import's form, and don't follow it. */
     bool skip_imports;

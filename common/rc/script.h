@@ -12,7 +12,7 @@ struct load {
     struct map services;         /* by name, to struct defined_service */
     struct map interfaces;       /* to the struct defined_service that declared each */
     const char *hardware_script; /* the legacy /init.HARDWARE.rc, until something imports it */
-    size_t n_files, n_bytes, n_findings;
+    size_t n_files, n_bytes, n_findings, n_overrides;
     bool said_service_limit, said_action_limit, exhausted;
 };
 
@@ -49,6 +49,8 @@ void script_warn(struct script *script, uint32_t line, const char *check, const 
     PRINTF_LIKE(4, 5);
 /* Whether further findings are only counted, so that no work need go into them. */
 bool script_is_flooded(const struct script *script);
+/* A search for a close name is slow, so only a file's first findings get one. */
+bool script_merits_suggestions(const struct script *script);
 
 /* These report what is wrong with a statement's keyword and argument count. */
 const struct rc_command *script_check_command(struct script *script,

@@ -53,7 +53,7 @@ void service_refuse(struct service_draft *draft, const struct rc_statement *stat
 
 static void report_bad_option(struct service_draft *draft, struct diag *reason) {
     const struct rc_loader *loader = draft->script->load->loader;
-    if (draft->unknown_name && loader->every_finding) {
+    if (draft->unknown_name && loader->every_finding && script_merits_suggestions(draft->script)) {
         struct rc_suggestion suggestion = { .wrong = draft->unknown_name };
         users_each_name(loader->users, rc_suggestion_offer, &suggestion);
         rc_suggestion_add(&suggestion, reason);
@@ -171,6 +171,16 @@ static bool count_service(struct service_draft *draft) {
     return false;
 }
 
+/* The caller holds each definition until the load ends, so these need a bound too. */
+static bool count_override(struct service_draft *draft) {
+    size_t count = ++draft->script->load->n_overrides;
+    if (count == RC_SERVICE_LIMIT + 1)
+        script_error(draft->script, draft->def.line, "limit",
+                     "past the limit of %d overrides; this one and all later ones are ignored",
+                     RC_SERVICE_LIMIT);
+    return count <= RC_SERVICE_LIMIT;
+}
+
 static void remember(struct service_draft *draft, bool replaces) {
     struct script *script = draft->script;
     struct load *load = script->load;
@@ -200,7 +210,9 @@ static void define(struct service_draft *draft) {
     if (!old && loader->find_service &&
         loader->find_service(loader->user, draft->def.name, &earlier.known))
         old = &earlier;
-    if (old ? !accept_replacement(draft, old) : !count_service(draft))
+    bool accepted =
+        old ? accept_replacement(draft, old) && count_override(draft) : count_service(draft);
+    if (!accepted)
         return;
     if (old)
         old->replaced = true;

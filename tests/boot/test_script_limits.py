@@ -27,6 +27,8 @@ CASES = {
     "files": (lambda: chain(40, 2), "limit of 100000 files"),
     "services": (lambda: {"big.rc": numbered("service sN /s\ndisabled\n", 20001)},
                  "limit of 20000 services; 's20000'"),
+    "overrides": (lambda: {"big.rc": b"service s /s\noverride\n" * 20002},
+                  "big.rc:40003: past the limit of 20000 overrides"),
     "actions": (lambda: {"big.rc": numbered("on eN\nstop s\n", 200000)},
                 "big.rc:399999: past the limit of 200000 actions"),
     "service size": (lambda: {"big.rc": b"service s /s\n" + numbered("setenv AN b\n", 6000)},

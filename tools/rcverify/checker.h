@@ -32,7 +32,7 @@ struct checker {
     bool loading_spares;
     bool partial;           /* there is no main script, so the system half is missing */
     bool unresolved_import; /* so a spare file may well be loaded on the device */
-    size_t suggestions_weighed;
+    size_t suggestions_weighed, user_searches; /* each has a budget */
 };
 
 /* A line of a script, by its path in the tree. */

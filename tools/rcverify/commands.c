@@ -135,6 +135,9 @@ static int check_arguments(struct call *call, enum rc_command_id id, struct diag
 
 /* The reason quotes the word that has no id. */
 static void suggest_user(struct call *call, struct diag *reason) {
+    enum { SEARCH_LIMIT = 1000 };
+    if (call->checker->user_searches++ >= SEARCH_LIMIT)
+        return;
     for (size_t i = 1; i < call->argc; i++) {
         if (!strstr(reason->text, arena_format(&call->arena, "'%s'", call->argv[i])))
             continue;
