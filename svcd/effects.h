@@ -10,13 +10,13 @@
 #include <linux/input-event-codes.h>
 #include <sys/types.h>
 
-struct host {
+struct host_facts {
     enum system_kind system;
     bool single_user;
     int dev, programs;   /* borrowed: FD_DEV and FD_PROGRAMS */
     uint64_t file_limit; /* the soft RLIMIT_NOFILE for services; 0 leaves it alone */
 };
-void effects_open(const struct host *host);
+void effects_open(const struct host_facts *facts);
 
 /* Processes. */
 

@@ -75,11 +75,11 @@ static void go_on_with_class(void *self) {
 static int start(void *self, UNUSED struct diag *diag) {
     struct svcd *svcd = self;
     const struct board *board = daemon_board(svcd->daemon);
-    struct host host = { .system = board->system,
-                         .single_user = board->single_user,
-                         .file_limit = board->first_file_limit,
-                         .dev = daemon_fd(svcd->daemon, FD_DEV),
-                         .programs = daemon_fd(svcd->daemon, FD_PROGRAMS) };
+    struct host_facts host = { .system = board->system,
+                               .single_user = board->single_user,
+                               .file_limit = board->first_file_limit,
+                               .dev = daemon_fd(svcd->daemon, FD_DEV),
+                               .programs = daemon_fd(svcd->daemon, FD_PROGRAMS) };
     props_open_from(host.dev);
     effects_open(&host);
     if (*svcd->saved.cgroup_root)

@@ -49,7 +49,7 @@ static void clear_inheritable_capabilities(void) {
     cap_free(held);
 }
 
-void effects_open(const struct host *given) {
+void effects_open(const struct host_facts *given) {
     host = (struct host_state){
         .given = *given,
         .null = openat(given->dev, "null", O_RDWR | O_CLOEXEC),

@@ -3,7 +3,7 @@
 #include "svcd/effects.h"
 
 struct host_state {
-    struct host given;
+    struct host_facts given;
     int null, proc, kallsyms; /* opened at the start, so later mounts don't matter */
     char **environment;       /* for services */
     size_t n_environment;

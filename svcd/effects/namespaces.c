@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mount.h>
+#include <sys/statvfs.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -45,7 +46,9 @@ static void renew_sys(struct plan *plan) {
     }
     if (table)
         endmntent(table);
-    check(plan, STEP_MOUNTS, mount("sysfs", "/sys", "sysfs", KERNEL_MOUNT_FLAGS, NULL));
+    struct statvfs old;
+    unsigned long read_only = statvfs("/sys", &old) == 0 && old.f_flag & ST_RDONLY ? MS_RDONLY : 0;
+    check(plan, STEP_MOUNTS, mount("sysfs", "/sys", "sysfs", KERNEL_MOUNT_FLAGS | read_only, NULL));
     for (size_t i = 0; i < count; i++) {
         (void)mount(arena_format(&plan->arena, "/proc/self/fd/%d", below[i].fd), below[i].path,
                     NULL, MS_BIND | MS_REC, NULL);
