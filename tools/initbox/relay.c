@@ -61,6 +61,15 @@ static void fill(struct stream *stream, int from) {
         stop(stream);
 }
 
+static void note_log_bytes(struct relay *relay, const char *data, size_t len) {
+    struct buf *line = &relay->last_log_line;
+    for (size_t i = 0; i < len; i++) {
+        if (line->len > 0 && (line->data[line->len - 1] == '\n' || line->len == PIPE_BUF))
+            buf_set_len(line, 0);
+        buf_add_byte(line, data[i]);
+    }
+}
+
 static void pour(struct relay *relay, enum stream_name name, int to) {
     struct stream *stream = &relay->streams[name];
     bool adds_return = name == STREAM_LOG && relay->raw_terminal && isatty(to);
@@ -79,6 +88,10 @@ static void pour(struct relay *relay, enum stream_name name, int to) {
     size_t done = written < 0 ? stream->len : (size_t)written;
     if (newline && done == len)
         fd_write_all(to, span_of("\r"));
+    if (name == STREAM_LOG)
+        note_log_bytes(relay, stream->data, done);
+    if (outer_fds[name] == STDERR_FILENO)
+        relay->log_came_last = name == STREAM_LOG;
     stream->len -= done;
     memmove(stream->data, stream->data + done, stream->len);
 }
@@ -125,4 +138,11 @@ void relay_finish(struct relay *relay) {
             taken += reads ? stream->len : 0;
         }
     }
+}
+
+void relay_end_with_log(const struct relay *relay) {
+    if (relay->log_came_last)
+        return;
+    fd_write_all(STDERR_FILENO, span_of("\n"));
+    fd_write_all(STDERR_FILENO, buf_span(&relay->last_log_line));
 }

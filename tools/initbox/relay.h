@@ -1,13 +1,13 @@
 /* relay.h: copying between the caller's stdio and the sandbox's pipes or terminal, so that nothing
  * inside holds a descriptor of the caller's. A slow reader holds up only its own stream. */
 #pragma once
+#include "base/buf.h"
 #include <limits.h>
 #include <poll.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
-/* In the order that they are finished: a reboot's target must be the last line on stderr. */
 enum stream_name { STREAM_INPUT, STREAM_OUTPUT, STREAM_ERRORS, STREAM_LOG, STREAM_COUNT };
 enum { RELAY_OTHERS_LIMIT = 8 };
 
@@ -21,7 +21,9 @@ struct stream {
 /* { 0 } has no streams. */
 struct relay {
     struct stream streams[STREAM_COUNT];
-    bool raw_terminal; /* the caller's terminal doesn't turn \n into \r\n */
+    struct buf last_log_line;
+    bool log_came_last; /* on stderr, which the command shares */
+    bool raw_terminal;  /* the caller's terminal doesn't turn \n into \r\n */
 };
 
 /* Starts a stream on a new pipe, and returns the end for the sandbox. */
@@ -33,3 +35,5 @@ void relay_add_terminal(struct relay *relay, int master);
 size_t relay_until(struct relay *relay, const int others[], size_t count, uint64_t deadline);
 /* Stops reading input, and passes on all output that has been written so far. */
 void relay_finish(struct relay *relay);
+/* After relay_finish(): repeats the log's last line, if the command's stderr has overtaken it. */
+void relay_end_with_log(const struct relay *relay);

@@ -27,7 +27,7 @@ struct run {
     struct relay relay;
     pid_t keeper;
     int keeper_pidfd, channel, initd, cgroup, signals, name, reload, ready, data_lock;
-    bool is_up;
+    bool is_up, command_ran;
     uint64_t deadline;             /* 0 for none */
     int signal_number;             /* the last that asked to end, or 0 */
     const struct command *command; /* the user's, while it runs */
@@ -172,6 +172,7 @@ static bool system_is_ending(struct run *run) {
 static enum outcome run_command(struct run *run, int *status) {
     struct command command = command_start(run->initd, run->options->boot.command, &run->relay);
     run->command = &command;
+    run->command_ran = true;
     enum outcome outcome = await(run, command.pidfd, run->deadline);
     if (outcome == INTERRUPTED) /* it has been passed the signal, and may want to tidy up */
         outcome = await(run, command.pidfd, run->deadline);
@@ -197,8 +198,6 @@ static enum outcome settle_and_run_command(struct run *run, int *status) {
         fd_write_all(STDERR_FILENO, buf_span(&complaint));
         *status = EXIT_SETUP;
     }
-    if (outcome != TIMED_OUT)
-        say("the command did not run, as the action queue never fell idle");
     return outcome;
 }
 
@@ -268,6 +267,11 @@ int initbox_run(const struct run_options *options) {
     cgroup_remove(run.cgroup);
     close_own_descriptors(&run);
     relay_finish(&run.relay);
+    if (system == EXIT_REBOOT) /* its target is promised as the last line */
+        relay_end_with_log(&run.relay);
+    buf_clear(&run.relay.last_log_line);
     tree_clear(&run.tree);
+    if (options->boot.command && !run.command_ran && system == EXIT_SUCCESS)
+        say("the system shut down before the command could run");
     return final_status(&run, system, status);
 }
