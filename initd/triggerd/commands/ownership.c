@@ -1,13 +1,11 @@
 #include "commands/ownership.h"
 #include "base/fd.h"
-#include "base/log.h"
 #include "commands/builtins.h"
 #include "commands/host_guard.h"
 #include "props/props.h"
 #include "selinux/labels.h"
 #include <errno.h>
 #include <fcntl.h>
-#include <stdatomic.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -35,14 +33,8 @@ int change_mode(const char *path, uint32_t mode, struct diag *diag) {
 
 int change_owner(const struct command *command, const char *path, uint32_t uid, uint32_t gid,
                  struct diag *diag) {
-    static atomic_flag said = ATOMIC_FLAG_INIT;
-    if (command->single_user) {
-        if (!atomic_flag_test_and_set(&said))
-            log_info("%s:%u: there is only one user id, so this and later changes of owner are "
-                     "skipped",
-                     command->file, command->line);
+    if (command->single_user) /* initd has said so */
         return 0;
-    }
     return lchown(path, uid, gid) < 0 ? diag_errno(diag, "can't change the owner of %s", path) : 0;
 }
 
