@@ -13,7 +13,7 @@ import zlib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Callable, Hashable, Iterator, NoReturn, Optional
+from typing import Any, Callable, Hashable, Iterator, NoReturn, Optional
 
 VERSION = "@PROJECT_VERSION@"
 LOGS = ("proc_stat.log", "proc_ps.log", "proc_diskstats.log")
@@ -117,7 +117,7 @@ def read_archive(path: Path, content: bytes) -> Boot:
     raise BadInput(f"{path}: the archive holds no proc_ps.log")
 
 
-def steps_of(trace: dict) -> Iterator[tuple[Hashable, Item]]:
+def steps_of(trace: dict[str, Any]) -> Iterator[tuple[Hashable, Item]]:
     for event in trace["traceEvents"]:
         if event["ph"] != "X":
             continue
