@@ -1,6 +1,7 @@
 cmake_minimum_required(VERSION 3.22)
 project(splitinit VERSION 0.1.0 LANGUAGES C)
 
+option(SPLITINIT_STATIC "Link statically all that runs inside a system" OFF)
 option(SPLITINIT_TESTS "Build the unit tests and the tests' helper programs" OFF)
 option(SPLITINIT_SANITIZE "Build with ASan and UBSan" OFF)
 option(SPLITINIT_CRASH_POINTS "Let tests kill a daemon at each save, send and spawn" OFF)
@@ -14,6 +15,7 @@ include(cmake/Targets.cmake)
 
 add_subdirectory(proto)
 splitinit_add_folders(common/* initd/* propd svcd ueventd tools/*)
+include(cmake/Install.cmake)
 if(SPLITINIT_TESTS)
     enable_testing()
     splitinit_add_folders(tests/unit/* tests/programs tests/bench)

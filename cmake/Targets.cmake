@@ -29,6 +29,13 @@ function(splitinit_program name)
     target_link_libraries(${name} PRIVATE ${ARG_USES})
 endfunction()
 
+# An unused part of libselinux looks users up, which a static program can't. With no wrappers
+# defined, the link is quiet while that part stays unused, and fails if it doesn't.
+function(splitinit_link_statically name)
+    target_link_options(${name} PRIVATE -static
+        LINKER:--wrap=getgrouplist,--wrap=getgrnam_r,--wrap=getpwnam_r)
+endfunction()
+
 # A cmocka program, built as unit/NAME.
 function(splitinit_unit_test name)
     cmake_parse_arguments(ARG "" "" "SOURCES;USES" ${ARGN})

@@ -1,0 +1,1 @@
+splitinit_program(demo-sensor SOURCES main.c USES base properties)
