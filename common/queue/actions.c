@@ -118,6 +118,13 @@ static void collect(const struct actions *actions, uint32_t hash, uint32_t **ids
             ARRAY_PUSH(*ids, *count, actions->keys[next - 1].action);
 }
 
+bool actions_await_event(const struct actions *actions, const char *name) {
+    OWNED(memory_drop) uint32_t *ids = NULL;
+    size_t count = 0;
+    collect(actions, event_hash(name), &ids, &count);
+    return count > 0;
+}
+
 static int compare_ids(const void *left, const void *right) {
     uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
     return (a > b) - (a < b);

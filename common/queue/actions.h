@@ -37,5 +37,7 @@ void actions_each(const struct actions *actions,
 /* The ids of the actions that the event matches now, in parse order. The caller frees them. */
 uint32_t *actions_match(const struct actions *actions, const QueuedEvent *event,
                         const struct rc_properties *properties, size_t *count);
+/* Whether some action has this event, whatever its conditions. It may err towards true. */
+bool actions_await_event(const struct actions *actions, const char *name);
 
 bool condition_holds(const Condition *condition, const struct rc_properties *properties);

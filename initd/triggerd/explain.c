@@ -128,6 +128,7 @@ static void explain_step_in_hand(struct account *account) {
     } else if (queue_waiting(triggerd->queue) || triggerd->catching_up) {
         say(account, 0, "The queue is running, and is between two events.");
     } else if (first_idle_at) {
+        account->reply.idle = true;
         say(account, 0, "The queue is idle. The boot finished %s ago.",
             duration_text(clock_now() - first_idle_at).text);
     } else {

@@ -55,7 +55,9 @@ static void handle_trigger(void *self, const struct caller *caller, const void *
     } else {
         if (!triggerd->saved.ending)
             queue_trigger(triggerd->queue, bytes_text(name), false);
-        daemon_reply(triggerd->daemon, caller, NULL);
+        TriggerdReply reply = TRIGGERD_REPLY__INIT;
+        reply.unheard = !actions_await_event(queue_actions(triggerd->queue), bytes_text(name));
+        daemon_reply(triggerd->daemon, caller, &reply);
     }
 }
 

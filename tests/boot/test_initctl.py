@@ -164,6 +164,8 @@ def test_a_failed_request_gives_the_reason(system):
 
 def test_settle_waits_for_a_triggered_event(system):
     assert system.sh("initctl trigger poke && initctl settle && getprop test.poked") == "yes"
+    assert system.exec("initctl trigger poke").check().stderr == ""
+    assert "no action begins with 'on pokke'" in system.exec("initctl trigger pokke").check().stderr
 
 
 def test_restart_daemon(system):

@@ -123,6 +123,11 @@ def test_a_condition_that_holds_is_not_blamed(system):
     assert "test.mode=slow is false" not in system.initctl("why", "guarded")
 
 
+def test_with_an_idle_queue_why_lists_the_failed_services(system):
+    system.settle()
+    assert_says(system.initctl("why"), "idle", "wrong-path: ", "segv: ")
+
+
 def test_why_gives_the_next_restart(system):
     system.wait_until(lambda: "Its next restart is in" in system.initctl("why", "crasher"))
 
@@ -157,7 +162,7 @@ def test_the_boot_ends_with_a_list_of_what_failed(system):
 
 def test_answers_outlive_the_daemons(system):
     def answers():
-        text = system.sh("initctl why; for s in late too-late twin halted; do initctl why $s; done")
+        text = system.sh("initctl why | head -1; for s in late too-late twin halted; do initctl why $s; done")
         return re.sub(r"[\d.]+ (ms|s|min \d+ s)\b", "TIME", text)
 
     system.settle()

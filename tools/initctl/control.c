@@ -41,7 +41,10 @@ void run_trigger(struct arguments *arguments) {
     TriggerdRequest request = TRIGGERD_REQUEST__INIT;
     request.body_case = TRIGGERD_REQUEST__BODY_TRIGGER;
     request.trigger = &event;
-    ask(PROCESS__TRIGGERD, &request);
+    const TriggerdReply *reply = ask(PROCESS__TRIGGERD, &request);
+    if (reply->unheard)
+        fprintf(stderr, "initctl: warning: no action begins with 'on %s'\n",
+                printable(bytes_span(event.name)));
 }
 
 void run_settle(struct arguments *arguments) {

@@ -44,7 +44,7 @@ static void add_escaped(struct buf *out, const char *text) {
 
 /* Keeps both ends, which say the most of a command or a path. */
 static const char *shortened(const char *text, size_t most) {
-    size_t count = 0, head = 0, tail = 0;
+    size_t count = 0, head = 0, tail = 0, head_count = most / 4;
     for (size_t at = 0; text[at]; at++)
         count += (text[at] & 0xC0) != 0x80;
     if (count <= most)
@@ -52,8 +52,8 @@ static const char *shortened(const char *text, size_t most) {
     for (size_t at = 0, index = 0; text[at]; at++) {
         if ((text[at] & 0xC0) == 0x80)
             continue;
-        head = index == most / 2 - 1 ? at : head;
-        tail = index++ == count - most / 2 ? at : tail;
+        head = index == head_count ? at : head;
+        tail = index++ == count - (most - head_count - 1) ? at : tail;
     }
     return arena_format(&memory, "%.*s\xe2\x80\xa6%s", (int)head, text, text + tail);
 }

@@ -10,9 +10,15 @@
 #include <fcntl.h>
 #include <stdlib.h>
 
-const char *time_ago(uint64_t time) {
+enum { MOST_FAILED_SERVICES = 10 };
+
+const char *time_since(uint64_t time) {
     uint64_t now = clock_now();
-    return arena_format(&memory, "%s ago", duration_text(now > time ? now - time : 0).text);
+    return arena_copy(&memory, duration_text(now > time ? now - time : 0).text);
+}
+
+const char *time_ago(uint64_t time) {
+    return arena_format(&memory, "%s ago", time_since(time));
 }
 
 static void print_lines(const TriggerdReply *reply) {
@@ -50,15 +56,32 @@ static bool is_awaited(const ServiceStatus *service, const TriggerdReply *queue)
            span_equal(bytes_span(service->origin->file), bytes_span(queue->awaited_exec->file));
 }
 
+/* With an idle queue, these are what is left to ask about. */
+static void list_failed_services(struct services services) {
+    size_t count = 0;
+    for (size_t i = 0; i < services.count; i++) {
+        const ServiceStatus *service = services.items[i];
+        if (!service->failure.len || service->pid || count++ >= MOST_FAILED_SERVICES)
+            continue;
+        if (count == 1)
+            print_line("These services have failed; initctl why SERVICE tells more:");
+        print_line("  %s: %s", bytes_text(service->name), bytes_text(service->failure));
+    }
+    if (count > MOST_FAILED_SERVICES)
+        print_line("  and %zu more; see initctl status", count - MOST_FAILED_SERVICES);
+}
+
 static void explain_queue(void) {
     TriggerdRequest request = TRIGGERD_REQUEST__INIT;
     request.body_case = TRIGGERD_REQUEST__BODY_EXPLAIN_QUEUE;
     request.explain_queue = &nothing;
     const TriggerdReply *queue = ask(PROCESS__TRIGGERD, &request);
     print_lines(queue);
+    flush_output(); /* svcd may be what the queue waits for */
+    if (queue->idle)
+        list_failed_services(ask_for_services());
     if (!queue->awaited_exec && !queue->awaited_service.len)
         return;
-    flush_output(); /* svcd may be what the queue waits for */
     struct services services = ask_for_services();
     for (size_t i = 0; i < services.count; i++) {
         const ServiceStatus *service = services.items[i];

@@ -5,7 +5,8 @@
 
 void explain_service(const char *name);
 
-/* "3.2 s ago" */
+/* "3.2 s" and "3.2 s ago" */
+const char *time_since(uint64_t time);
 const char *time_ago(uint64_t time);
 /* Prints triggerd's account of the rc lines that bear on the subject. */
 void print_rc_lines(Subject *subject);

@@ -20,14 +20,18 @@ static const char *cause_text(const Cause *cause) {
                         cause->by.len ? ", by " : "", bytes_text(cause->by));
 }
 
+static const char *times(uint32_t count) {
+    return count == 1 ? "once" : arena_format(&memory, "%u times", count);
+}
+
 static void print_headline(const struct facts *facts) {
     const ServiceStatus *status = facts->status;
     if (status->pid && status->state == SERVICE_STATUS__STATE__STOPPING)
         print_line("%s is stopping: pid %d has been signalled and has not ended yet.", facts->name,
                    status->pid);
     else if (status->pid)
-        print_line("%s is running, as pid %d, since %s.", facts->name, status->pid,
-                   time_ago(status->started_at));
+        print_line("%s is running, as pid %d, and has been for %s.", facts->name, status->pid,
+                   time_since(status->started_at));
     else if (status->state == SERVICE_STATUS__STATE__RESTARTING)
         print_line("%s is restarting.", facts->name);
     else if (status->state == SERVICE_STATUS__STATE__RUNNING)
@@ -160,9 +164,9 @@ static void print_exits(const struct facts *facts) {
                                                last->ended_at - last->started_at + 5 * NS_PER_S;
     bool looping = count_failures_in_a_row(history) > 1 && !facts->details->oneshot &&
                    facts->status->state != SERVICE_STATUS__STATE__STOPPED && !outlasted;
-    print_line("  It %shas been started %u time%s. Its last exit%s:",
-               looping ? "is in a crash loop, and " : "", facts->status->starts,
-               facts->status->starts == 1 ? "" : "s", history->n_exits == 1 ? "" : "s");
+    print_line(
+        "  It %shas been started %s. Its last exit%s:", looping ? "is in a crash loop, and " : "",
+        times(facts->status->starts), history->n_exits == 1 ? "" : "s");
     for (size_t i = 0; i < history->n_exits; i++) {
         const ServiceExit *ended = history->exits[i];
         print_line("    %s: pid %d, %s, after running for %s%s", bytes_text(ended->text),
@@ -194,13 +198,12 @@ static void print_outlook(const struct facts *facts) {
 static void explain_daemon(const DaemonStatus *daemon) {
     const char *name = bytes_text(daemon->name);
     if (daemon->pid)
-        print_line("%s is running, as pid %d, since %s.", name, daemon->pid,
-                   time_ago(daemon->started_at));
+        print_line("%s is running, as pid %d, and has been for %s.", name, daemon->pid,
+                   time_since(daemon->started_at));
     else
         print_line("%s is restarting.", name);
-    print_line("  It is part of splitinit, and has been started %u time%s%s%s.", daemon->starts,
-               daemon->starts == 1 ? "" : "s", daemon->path.len ? ", last from " : "",
-               bytes_text(daemon->path));
+    print_line("  It is part of splitinit, and has been started %s%s%s.", times(daemon->starts),
+               daemon->path.len ? ", last from " : "", bytes_text(daemon->path));
     if (daemon->last_exit.len)
         print_line("  Its last end: %s.", bytes_text(daemon->last_exit));
     if (daemon->faults)
