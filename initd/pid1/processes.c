@@ -127,7 +127,11 @@ void reap_child(pid_t pid) {
 }
 
 bool is_traced(pid_t pid) {
-    char path[32];
+    /* valgrind is no tracer, but it is slow, and holds its program for gdb by itself. */
+    char path[32], program[256] = "";
+    snprintf(path, sizeof(path), "/proc/%d/exe", pid);
+    if (readlink(path, program, sizeof(program) - 1) > 0 && strstr(program, "/valgrind/"))
+        return true;
     snprintf(path, sizeof(path), "/proc/%d/status", pid);
     OWNED(buf_clear) struct buf status = { 0 };
     if (file_read(AT_FDCWD, path, 16384, &status) < 0)

@@ -150,7 +150,9 @@ bool replace_on_exit(struct member *member, bool fault) {
 
 bool replace_on_due(struct member *member) {
     SavedProcess *saved = &member->saved;
-    if (saved->step == SAVED_PROCESS__STEP__CHECKING) {
+    if (saved->step == SAVED_PROCESS__STEP__CHECKING && is_traced(saved->checker_pid)) {
+        member_set_due(member, clock_now() + member->initd->hang_timeout);
+    } else if (saved->step == SAVED_PROCESS__STEP__CHECKING) {
         kill_child(saved->checker_pid);
     } else if (saved->step == SAVED_PROCESS__STEP__TRYING && member->process == PROCESS__INITD) {
         give_up(member, "can't be started", strerror(-replace_initd()));

@@ -9,6 +9,8 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
 #include <time.h>
 
 /* Enough children on their way to keep the other cores busy. */
@@ -88,7 +90,37 @@ static long clone_with_own_memory(struct plan *plan, const struct launch *launch
     return pid;
 }
 
+/* Under a wrapper such as strace, CLONE_PARENT would make the service the wrapper's child, and its
+ * exit would be lost. So a go-between makes it and exits, and PID 1 inherits it. */
+static int spawn_through_go_between(struct plan *plan, const struct launch *launch, int cgroup) {
+    if (cgroup >= 0)
+        cgroup_join_in_child(cgroup, plan);
+    plan->launch = launch;
+    plan->shares_fds = false;
+    long go_between = RAW(SYS_clone, SIGCHLD, NULL, NULL);
+    if (go_between == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        long pid = RAW(SYS_clone, namespace_flags(launch->def) | CLONE_PARENT_SETTID | SIGCHLD,
+                       NULL, &plan->slot->pid);
+        if (pid == 0)
+            child_run(plan);
+        RAW(SYS_exit_group, pid < 0 ? -pid : 0);
+    }
+    int status = 0;
+    if (go_between < 0)
+        return (int)go_between;
+    (void)TEMP_FAILURE_RETRY(waitpid((pid_t)go_between, &status, 0));
+    if (plan->slot->pid)
+        return 0;
+    return WIFEXITED(status) && WEXITSTATUS(status) ? -WEXITSTATUS(status) : -EAGAIN;
+}
+
 int spawn_child(struct plan *plan, const struct launch *launch, int cgroup) {
+    static pid_t parent;
+    if (!parent)
+        parent = getppid();
+    if (parent != 1)
+        return spawn_through_go_between(plan, launch, cgroup);
     struct berth *berth = (struct berth *)plan;
     bool can_share = RAW_CALLS && berth != &berths[BERTHS] && !plan->n_cgroups_to_join &&
                      !needs_own_memory(launch);
