@@ -19,7 +19,6 @@ enum { ADDRESS_SPACE_OF_32_BITS = 256 * 1024 * 1024 };
 /* The user of the callbacks below, and of boot_access(). */
 struct loader {
     struct propd *propd;
-    struct map from_bootloader;
     struct arena arena;
     struct prop_value copy;
 };
@@ -103,12 +102,6 @@ static void store(void *user, const char *name, const char *value, struct prop_p
     daemon_show_progress(propd->daemon);
 }
 
-static void store_unless_given(void *user, const char *name, const char *value,
-                               struct prop_place place) {
-    if (!map_get(&((struct loader *)user)->from_bootloader, name))
-        store(user, name, value, place);
-}
-
 static void load_boot_props(struct loader *loader, const struct prop_files *files,
                             const char *path) {
     OWNED(buf_clear) struct buf text = { 0 };
@@ -122,8 +115,8 @@ static void load_boot_props(struct loader *loader, const struct prop_files *file
             continue;
         }
         *value++ = '\0';
-        store_unless_given(loader, name, value, place);
-        map_put(&loader->from_bootloader, name, name);
+        if (!get(loader, name))
+            store(loader, name, value, place);
     }
 }
 
@@ -242,14 +235,13 @@ int boot_make_store(struct propd *propd, struct diag *diag) {
         load_bootargs(&loader);
     struct prop_boot boot = boot_access(&loader.propd);
     boot.get = get;
-    boot.set = store_unless_given;
+    boot.set = store;
     store_own_values(&loader);
     store_early_boot_values(&loader);
     prop_boot_copy_kernel_values(&boot);
     prop_boot_load_files(&boot);
     prop_boot_derive(&boot);
     load_grants(&loader, &boot.files);
-    map_clear(&loader.from_bootloader);
     arena_clear(&loader.arena);
     return 0;
 }

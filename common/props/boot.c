@@ -99,9 +99,10 @@ static void store_gathered(struct gathered *gathered) {
     for (struct map_entry *entry; (entry = map_next(&gathered->assignments, &cursor));)
         sorted[count++] = *(struct assignment *)entry->value;
     qsort(sorted, count, sizeof(*sorted), by_name);
+    const struct prop_boot *boot = gathered->boot;
     for (size_t i = 0; i < count; i++)
-        gathered->boot->set(gathered->boot->files.user, sorted[i].name, sorted[i].value,
-                            sorted[i].place);
+        if (!boot->get || !boot->get(boot->files.user, sorted[i].name))
+            boot->set(boot->files.user, sorted[i].name, sorted[i].value, sorted[i].place);
 }
 
 void prop_boot_load_files(const struct prop_boot *boot) {

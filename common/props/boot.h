@@ -27,6 +27,7 @@ unsigned prop_boot_vendor_version(const struct prop_files *files);
 void prop_boot_load_contexts(const struct prop_files *files, struct prop_contexts *contexts);
 /* ro.hardware from ro.boot.hardware, and the like. */
 void prop_boot_copy_kernel_values(const struct prop_boot *boot);
+/* A name that has a value keeps it, unless `get` is NULL. */
 void prop_boot_load_files(const struct prop_boot *boot);
 void prop_boot_derive(const struct prop_boot *boot);
 /* The last step of prop_boot_derive(), which is repeated after the persistent values. */

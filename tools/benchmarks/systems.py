@@ -94,7 +94,8 @@ class Running:
         with self._log.open("w") as log:
             self.began = now()
             self.process = subprocess.Popen(argv, env=environment, text=True, stderr=log,
-                                            stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+                                            stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                                            start_new_session=True)
 
     def __enter__(self) -> "Running":
         return self
