@@ -14,7 +14,9 @@
 #include <sys/stat.h>
 
 #define DEFAULT_PATH                                                                               \
-    "/product/bin:/system_ext/bin:/system/bin:/system/xbin:/odm/bin:/vendor/bin:/vendor/xbin:"     \
+    "/product/bin:/apex/com.android.runtime/bin:/apex/com.android.art/bin:"                        \
+    "/apex/com.android.virt/bin:/system_ext/bin:/system/bin:/system/xbin:/odm/bin:/vendor/bin:/"   \
+    "vendor/xbin:"                                                                                 \
     "/usr/sbin:/usr/bin:/sbin:/bin"
 #define HIDING_ROOT "/first_stage_ramdisk"
 
@@ -159,6 +161,15 @@ static const char *find_initd(const char *own_folder, struct arena *arena) {
                                : "");
 }
 
+/* Last, so that the system's own programs come first. */
+static void add_tools_to_path(const char *initd) {
+    const char *before = getenv("PATH");
+    OWNED(memory_drop)
+    char *path = must_format("%s:%.*s", before ? before : DEFAULT_PATH,
+                             (int)(strrchr(initd, '/') - initd), initd);
+    setenv("PATH", path, 1);
+}
+
 static const char *own_folder(struct arena *arena) {
     OWNED(memory_drop) char *path = realpath("/proc/self/exe", NULL);
     return path ? arena_format(arena, "%.*s", (int)(strrchr(path, '/') - path), path) : "";
@@ -190,6 +201,7 @@ int main(int argc, char *argv[]) {
     use_saved_agent();
     mount_second_stage_file_systems();
     const char *initd = find_initd(folder, &boot.arena);
+    add_tools_to_path(initd);
 
     export_number("SELINUX_STARTED_AT", clock_now());
     set_up_selinux(&boot, initd);

@@ -37,6 +37,8 @@ FILES = {
     MAIN_RC: f"""
         on init
             mkdir /dev/cpuctl/background
+            symlink /proc/self/fd/0 /dev/stdin
+            mount configfs none /config
             sysclktz -120
             setkey 0 30 0xb7a
             write /proc/sys/vm/swappiness 42
@@ -135,6 +137,11 @@ def cgroups_of(system, service):
 
 def control_file(system, service, name):
     return system.sh(f"cat /sys/fs/cgroup{cgroups_of(system, service)['']}/{name}")
+
+
+def test_the_boot_has_no_errors(system):
+    assert "error:" not in system.log
+    assert "/config configfs" in system.sh("cat /proc/mounts"), "the kernel got its module"
 
 
 @pytest.mark.keywords("keycodes")

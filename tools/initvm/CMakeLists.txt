@@ -5,12 +5,12 @@ splitinit_program(initvm
 
 splitinit_program(initvm-agent SOURCES agent.c channel.c)
 if(SPLITINIT_SANITIZE OR SPLITINIT_FUZZ)
-    target_link_libraries(initvm-agent PRIVATE ipc tree)
+    target_link_libraries(initvm-agent PRIVATE ipc)
 else()
     # Static, since it also runs in roots that initvm didn't make. Naming the archives themselves
     # keeps their shared libprotobuf-c out.
     find_library(protobuf_c_archive libprotobuf-c.a REQUIRED)
-    foreach(library ipc tree state proto base)
+    foreach(library ipc state proto base)
         add_dependencies(initvm-agent ${library})
         target_link_libraries(initvm-agent PRIVATE $<TARGET_FILE:${library}>)
         target_include_directories(initvm-agent SYSTEM PRIVATE

@@ -7,7 +7,6 @@
 #include "channel.h"
 #include "ipc/client.h"
 #include "proto/triggerd.pb-c.h"
-#include "tree/tree.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
@@ -117,7 +116,6 @@ _Noreturn static void become_command(struct agent *agent, const int stdio[3]) {
     umask(022);
     /* PID 1's immunity would make a greedy command panic the kernel. */
     (void)file_write_existing(AT_FDCWD, "/proc/self/oom_score_adj", "0");
-    setenv("PATH", TREE_PATH, 1);
     setenv("HOME", "/", 1);
     execvp(agent->argv[0], agent->argv);
     cli_fail(errno == ENOENT ? 127 : 126, "can't run %s: %s", agent->argv[0], strerror(errno));

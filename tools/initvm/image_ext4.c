@@ -69,6 +69,7 @@ static int set_owners_and_labels(struct tree *tree, const char *image, struct di
     int r = open_labels(tree, &labels, diag);
     if (r < 0)
         return r;
+    buf_add_text(&script, "sif / mode 040755\n"); /* not the temporary folder's */
     add_fixes(&script, "", S_IFDIR, labels);
     add_fixes(&script, "lost+found", S_IFDIR, labels);
     for (size_t i = 0; i < tree->count; i++) {

@@ -91,6 +91,26 @@ static int extend_list(struct packer *packer, const char *name, struct diag *dia
     return 0;
 }
 
+/* The kernel asks modprobe for a file system or a cipher by an alias, such as fs-configfs. */
+static int extend_aliases(struct packer *packer, struct diag *diag) {
+    struct arena *arena = &packer->tree->arena;
+    OWNED(buf_clear) struct buf known = { 0 };
+    OWNED(buf_clear) struct buf kept = { 0 };
+    (void)file_read(AT_FDCWD, arena_format(arena, "%s/modules.alias", packer->kernel->modules),
+                    LARGEST_INDEX, &known);
+    int r = root_read(packer->tree, arena_format(arena, "%s/modules.alias", packer->folder), &kept,
+                      diag);
+    if (kept.len)
+        buf_add_byte(&kept, '\n');
+    for (char *rest = known.data, *line; (line = strsep(&rest, "\n"));) {
+        const char *module = strrchr(line, ' ');
+        if (module && map_get(&packer->present, module + 1))
+            buf_format(&kept, "%s\n", line);
+    }
+    replace_file(packer, "modules.alias", &kept);
+    return r;
+}
+
 /* The first stage takes one folder only, so ours join the tree's list where that is. */
 static void choose_folder(struct packer *packer) {
     struct tree *tree = packer->tree;
@@ -128,7 +148,7 @@ static int pack_all(struct packer *packer, const struct root_extras *extras, str
         if (!pack(packer, extras->modules[i]))
             r = diag_fail(diag, -ENOENT, "%s lists no module %s", index, extras->modules[i]);
     replace_file(packer, "modules.dep", &packer->index);
-    return r;
+    return r < 0 ? r : extend_aliases(packer, diag);
 }
 
 int root_add_modules(struct tree *tree, const struct kernel *kernel,

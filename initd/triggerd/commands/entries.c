@@ -8,6 +8,7 @@
 #include "selinux/labels.h"
 #include "storage/storage.h"
 #include <errno.h>
+#include <limits.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -50,9 +51,18 @@ int do_mknod(struct command *command, struct diag *diag) {
     return made < 0 ? diag_errno(diag, "can't create %s", path) : 0;
 }
 
+static bool links_to(const char *path, const char *target) {
+    char held[PATH_MAX];
+    ssize_t len = readlink(path, held, sizeof(held));
+    return len >= 0 && span_equal((struct span){ (uint8_t *)held, (size_t)len }, span_of(target));
+}
+
 int do_symlink(struct command *command, struct diag *diag) {
     const char *target = command->argv[1], *path = command->argv[2];
     if (host_guard_skips_path(command, path))
+        return 0;
+    /* Such as /dev/stdin, which early boot makes and Android's init.rc makes again. */
+    if (links_to(path, target))
         return 0;
     se_create_begin(path, S_IFLNK);
     int made = symlink(target, path);
