@@ -44,7 +44,7 @@ function(splitinit_fuzzer name)
     add_dependencies(fuzzers fuzz-${name})
 endfunction()
 
-foreach(name initd propd triggerd ueventd)
+foreach(name initd propd svcd triggerd ueventd)
     splitinit_fuzzer(${name} SOURCES daemons/${name}.c USES fuzz_rig ${name}_core ${name}_fake_effects)
 endforeach()
 target_sources(fuzz-ueventd PRIVATE ../unit/ueventd/sysfs.c)
