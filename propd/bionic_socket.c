@@ -98,6 +98,7 @@ static bool receive(struct connection *connection) {
 }
 
 static void read_more(struct connection *connection) {
+    daemon_show_progress(connection->propd->daemon);
     bool open = receive(connection);
     struct bionic_request request = bionic_request_parse(buf_span(&connection->bytes));
     uint64_t now = clock_now();

@@ -49,7 +49,14 @@ foreach(name initd propd svcd triggerd ueventd)
 endforeach()
 target_sources(fuzz-ueventd PRIVATE ../unit/ueventd/sysfs.c)
 splitinit_fuzzer(parsers
-    SOURCES parsers/bundle.c parsers/devices.c parsers/persistent.c parsers/properties.c parsers/prototext.c parsers/rc.c parsers/state.c
-        parsers/targets.c
-    USES fstab modules propd_fake_effects props prototext rc state uevent_rules)
+    SOURCES parsers/bundle.c parsers/cgroups.c parsers/devices.c parsers/persistent.c
+        parsers/properties.c parsers/prototext.c parsers/rc.c parsers/state.c parsers/targets.c
+    USES fstab modules propd_fake_effects props prototext rc state svcd_cgroup_files uevent_rules)
 target_link_options(fuzz-parsers PRIVATE -Wl,--wrap=file_read)
+
+# For the tests of tools/fuzz, which take fuzz-faulty/ as a build of its own.
+splitinit_fuzzer(faulty SOURCES faulty/targets.c USES fuzz_rig)
+set_target_properties(fuzz-faulty PROPERTIES
+    RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/fuzz-faulty/fuzz)
+target_compile_options(fuzz-faulty PRIVATE -fprofile-instr-generate -fcoverage-mapping)
+target_link_options(fuzz-faulty PRIVATE -fprofile-instr-generate)

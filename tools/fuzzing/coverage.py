@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 from .engine import copy_in, launch, scratch_folder
-from .targets import BUILD, REPO, Failure, Target
+from .targets import REPO, Failure, Target
 
 # By file and line: whether it ran.
 Lines = dict[str, dict[int, bool]]
@@ -23,13 +23,12 @@ def measure(target: Target, inputs: list[Path]) -> Lines:
         subprocess.run(["llvm-profdata", "merge", "-o", "merged", "profile"], cwd=folder, check=True)
         listing = subprocess.run(
             ["llvm-cov", "export", "--format=lcov", "--skip-functions", "--instr-profile=merged",
-             f"--compilation-dir={BUILD}",
              str(target.program)], cwd=folder, check=True, capture_output=True, text=True,
         ).stdout
     lines: Lines = {}
     for row in listing.splitlines():
         if row.startswith("SF:"):
-            of_file = lines.setdefault(os.path.relpath((BUILD / row[3:]).resolve(), REPO), {})
+            of_file = lines.setdefault(os.path.relpath(Path(row[3:]).resolve(), REPO), {})
         elif row.startswith("DA:"):
             number, count = row[3:].split(",")[:2]
             of_file[int(number)] = count != "0"

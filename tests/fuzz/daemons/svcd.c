@@ -91,6 +91,16 @@ static bool has_ended(void) {
     return world.ended;
 }
 
+/* A launch that fails gives its own error, and counts as a try. */
+static bool may_fail_halfway(const void *request) {
+    const SvcdRequest *asked = request;
+    if (asked->body_case == SVCD_REQUEST__BODY_RUN)
+        return asked->run->service && asked->run->service->n_argv;
+    return asked->body_case == SVCD_REQUEST__BODY_CONTROL && bytes_is_text(asked->control->name) &&
+           protobuf_c_enum_descriptor_get_value(&control_service__verb__descriptor,
+                                                (int)asked->control->verb);
+}
+
 static const struct subject subject = {
     .spec = &svcd_spec,
     .verbs = (const struct verb[]){ { "exit", &exit_step__descriptor, 20, run_exit, 0, false },
@@ -109,6 +119,7 @@ static const struct subject subject = {
     .poll = end_the_killed,
     .describe_effects = describe_effects,
     .has_ended = has_ended,
+    .may_fail_halfway = may_fail_halfway,
 };
 
 const struct target targets[] = {

@@ -10,13 +10,16 @@ void fuzz_persistent(UNUSED const struct target *target, struct span input) {
     OWNED(persisted_clear) struct persisted again = { 0 };
     OWNED(buf_clear) struct buf file = { 0 };
     REQUIRE(persisted_decode(&values, input) <= input.len, "more bytes were lost than there were");
-    (void)persisted_promote(&values, input.len & 1);
+    (void)persisted_promote(&values, false);
     persisted_encode(&values, &file);
     REQUIRE(persisted_decode(&again, buf_span(&file)) == 0, "what was written doesn't read back");
     REQUIRE(again.count == values.count, "%zu values read back as %zu", values.count, again.count);
     for (size_t i = 0; i < values.count; i++)
         REQUIRE(!persisted_put(&again, values.items[i].name, values.items[i].value),
                 "%s reads back with another value", values.items[i].name);
+    /* A boot does this in memory alone, so it may give names that no file can hold. */
+    (void)persisted_decode(&again, input);
+    (void)persisted_promote(&again, true);
 }
 
 static void on_problem(UNUSED void *user, struct prop_place place, const char *message) {

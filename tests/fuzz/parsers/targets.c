@@ -11,6 +11,8 @@ const struct target targets[] = {
     PARSER("fstab", fuzz_fstab, "fstabs", "common/fstab/parse.c"),
     PARSER("modules", fuzz_modules, "modules.dep and the other indexes",
            "common/modules/modules.c"),
+    PARSER("cgroups.json", fuzz_cgroups, "cgroups.json and task_profiles.json",
+           "svcd/cgroup_files.c"),
     PARSER("persistent", fuzz_persistent, "the file of persistent properties",
            "propd/persist_format.c"),
     PARSER("property_grants", fuzz_grants, "who may set what, without SELinux", "propd/grants.c"),
