@@ -188,7 +188,8 @@ void handle_control(void *self, const struct caller *caller, const void *request
         return;
     }
     OWNED(arena_clear) struct arena arena = { 0 };
-    Cause cause = cause_of(verbs[control->verb].name, who_asked(caller, control, &arena));
+    Cause cause = cause_of(arena_format(&arena, "%s %s", verbs[control->verb].name, service->name),
+                           who_asked(caller, control, &arena));
     uint32_t id = service->id;
     apply_verb(service, control, &cause);
     service = service_with_id(svcd, id);

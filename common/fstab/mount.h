@@ -6,6 +6,8 @@ struct mounter {
     struct bootargs *boot;
     /* Runs a program to its end. With NULL, nothing is checked, tuned or formatted. */
     int (*run)(void *user, const char *const argv[], int *wait_status, struct diag *diag);
+    /* Told why a wait begins, and NULL when it has ended. May be NULL. */
+    void (*note_wait)(void *user, const char *reason);
     void *user;
     bool check_and_retry; /* after a failed mount */
     bool never_wait;

@@ -70,6 +70,18 @@ static int apply_avb(const struct fstab_entry *entry, const struct mounter *moun
     return 0;
 }
 
+static bool wait_for_device(const struct fstab_entry *entry, const char *path,
+                            const struct mounter *mounter, struct arena *arena) {
+    if (!mounter->note_wait || wait_for_path(path, 0))
+        return wait_for_path(path, DEVICE_WAIT);
+    mounter->note_wait(mounter->user,
+                       arena_format(arena, "%s:%u: it waits up to 20 s for %s, to mount on %s",
+                                    entry->file, entry->line, path, entry->mount_point));
+    bool has_appeared = wait_for_path(path, DEVICE_WAIT);
+    mounter->note_wait(mounter->user, NULL);
+    return has_appeared;
+}
+
 int fstab_find_device(const struct fstab_entry *entry, const struct mounter *mounter,
                       struct arena *arena, const char **device, struct diag *diag) {
     const char *found = entry->source, *label = text_after(found, "LABEL=");
@@ -84,7 +96,8 @@ int fstab_find_device(const struct fstab_entry *entry, const struct mounter *mou
     if (r < 0)
         return r;
     bool waits = (entry->flags & FSTAB_WAIT) || found != entry->source;
-    if (waits && *found == '/' && !mounter->never_wait && !wait_for_path(found, DEVICE_WAIT))
+    if (waits && *found == '/' && !mounter->never_wait &&
+        !wait_for_device(entry, found, mounter, arena))
         return diag_fail(diag, -ETIMEDOUT, "%s did not appear in 20 s", found);
     *device = found;
     return 0;

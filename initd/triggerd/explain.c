@@ -1,9 +1,11 @@
 #include "triggerd/explain.h"
 #include "base/clock.h"
+#include "rc/suggest.h"
 #include "triggerd/config.h"
 #include "triggerd/history.h"
 #include "triggerd/lanes.h"
 #include "triggerd/record.h"
+#include "triggerd/task.h"
 #include "triggerd/wording.h"
 #include <errno.h>
 
@@ -76,6 +78,12 @@ static void explain_built_in(struct account *account, QueuedEvent__BuiltIn step)
         say(account, 1, "initctl status shows the services that have not ended.");
 }
 
+/* Such as fsck, for mount_all. */
+static bool runs_program(const struct task *task) {
+    return task && task->waits_for_reply && task->ask_to == PROCESS__SVCD &&
+           ((const SvcdRequest *)task->ask_request)->body_case == SVCD_REQUEST__BODY_RUN;
+}
+
 static void explain_command(struct account *account, const struct lane *lane) {
     struct arena *arena = &account->memory;
     struct lane_command in_hand = lane_command(lane);
@@ -91,7 +99,8 @@ static void explain_command(struct account *account, const struct lane *lane) {
             value ? value : "?");
         say_lines_for(account, 1,
                       &(struct goal){ .kind = GOAL_SET, .name = first, .value = value });
-    } else if (row->id == RC_EXEC && strlen(in_hand.file) <= LONGEST_LINE) {
+    } else if ((row->id == RC_EXEC || runs_program(lane->task)) &&
+               strlen(in_hand.file) <= LONGEST_LINE) {
         Origin *origin = account->reply.awaited_exec = message_new(&origin__descriptor, arena);
         origin->file = bytes_of(in_hand.file);
         origin->line = in_hand.command->line;
@@ -99,8 +108,10 @@ static void explain_command(struct account *account, const struct lane *lane) {
         account->reply.awaited_service = bytes_of(first);
     } else if (row->id == RC_WAIT && first) {
         say(account, 1, "%s does not exist yet. The command gives up at its timeout.", first);
+    } else if (lane->task && lane->task->wait) {
+        say(account, 1, "%s.", lane->task->wait);
     } else if (lane->task && !lane->saved.n_awaited) {
-        say(account, 1, "It runs on a thread of triggerd, and has not returned.");
+        say(account, 1, "It has not returned: it waits for a device, a file or the kernel.");
     } else {
         say(account, 1,
             "Another daemon, or a program that it runs, has not answered: "
@@ -255,11 +266,24 @@ static void say_findings(struct account *account, const char *name, const KnownS
     }
 }
 
+static void offer_service(void *suggestion, const KnownService *service) {
+    rc_suggestion_offer(suggestion, service->name);
+}
+
+static void suggest_service(struct account *account, const char *name) {
+    struct rc_suggestion suggestion = { .wrong = name };
+    known_services_each(account->triggerd, offer_service, &suggestion);
+    if (suggestion.best[0])
+        say(account, 1, "Did you mean %s?", suggestion.best);
+}
+
 static void explain_service(struct account *account, const Subject *subject) {
     const char *name = bytes_text(subject->service);
     const KnownService *service =
         state_get(account->triggerd->state, KIND_SERVICE, service_key(name),
                   &known_service__descriptor, &account->memory);
+    if (subject->undefined)
+        suggest_service(account, name);
     if (service || subject->undefined)
         say_findings(account, name, service);
     if (!subject->want_starters)

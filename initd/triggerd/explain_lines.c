@@ -51,10 +51,18 @@ static bool starts_service(enum rc_command_id id, const Command *command, const 
     }
 }
 
+static bool is_done_by_mount_all(const struct goal *goal) {
+    if (goal->kind == GOAL_RAISE)
+        return text_equal(goal->name, "nonencrypted");
+    return goal->kind == GOAL_SET && text_equal(goal->name, "ro.crypto.state");
+}
+
 static bool serves_goal(const struct search *search, const Command *command) {
     const struct goal *goal = search->goal;
     const struct triggerd *triggerd = search->account->triggerd;
     const struct rc_command *row = command_row(command);
+    if (row && row->id == RC_MOUNT_ALL)
+        return is_done_by_mount_all(goal) && !is_among("--early", command->words, command->n_words);
     if (!row || command->n_words < 2)
         return false;
     OWNED(arena_clear) struct arena arena = { 0 };
@@ -181,7 +189,20 @@ static bool is_next_in_event(const struct triggerd *triggerd, struct line line) 
     return true;
 }
 
-static void say_line(struct account *account, int depth, struct line line) {
+/* A setprop may have been listed only because its value is expanded. */
+static void say_other_value(struct account *account, int depth, const Command *command,
+                            const struct goal *goal) {
+    if (!goal->value || command_row(command)->id != RC_SETPROP)
+        return;
+    const char *value = expanded_word(account->triggerd, command, 2, &account->memory);
+    if (!value)
+        say(account, depth, "Its value can't be expanded now.");
+    else if (!text_equal(value, goal->value))
+        say(account, depth, "Its value expands to '%s' now, not to '%s'.", value, goal->value);
+}
+
+static void say_line(struct account *account, int depth, struct line line,
+                     const struct goal *goal) {
     struct arena *arena = &account->memory;
     if (line.service) {
         const Command *command = line.service->onrestart[line.index];
@@ -192,6 +213,7 @@ static void say_line(struct account *account, int depth, struct line line) {
     const Command *command = line.action->commands[line.index];
     say(account, depth, "%s:%u: %s  (%s, line %u)", line.action->file, command->line,
         command_text(command, arena), action_text(line.action, arena), line.action->line);
+    say_other_value(account, depth + 1, command, goal);
     uint64_t ran = history_action_time(account->triggerd, line.action);
     const char *failure = history_failure(account->triggerd, line.action, line.index, arena);
     if (is_next_in_event(account->triggerd, line))
@@ -214,12 +236,15 @@ static const char *built_in_source(struct account *account, const struct goal *g
         { "init", "The boot raises it" },
         { "late-init", "The boot raises it, unless ro.bootmode is charger" },
         { "charger", "The boot raises it if ro.bootmode is charger" },
-        { "nonencrypted", "mount_all raises it" },
         { "shutdown", "A shutdown or a reboot raises it" },
     };
     const char *service = text_after(goal->name, "init.svc.");
     if (goal->kind == GOAL_SET && service)
         return arena_format(&account->memory, "svcd sets it: see initctl why %s", service);
+    if (is_done_by_mount_all(goal))
+        return goal->kind == GOAL_SET ? "mount_all sets it, but no rc line runs mount_all"
+                                      : "mount_all raises it, but no rc line runs mount_all; "
+                                        "`initctl trigger nonencrypted` stands in";
     if (goal->kind != GOAL_RAISE)
         return NULL;
     for (size_t i = 0; i < ARRAY_LEN(sources); i++)
@@ -249,7 +274,7 @@ static void say_no_line(struct account *account, int depth, const struct goal *g
         say(account, depth, "No rc line sets it to '%s': a program or a property file must.",
             goal->value);
     else
-        say(account, depth, "No rc line sets it.");
+        say(account, depth, "No rc line sets it: that is left to a program or a property file.");
 }
 
 /* False if the same was looked for before, or the answer is long enough. */
@@ -282,7 +307,7 @@ void say_lines_for(struct account *account, int depth, const struct goal *goal) 
     say(account, depth, "%s would %s it:", search.count == 1 ? "This line" : "These lines",
         verbs[goal->kind]);
     for (size_t i = 0; i < search.count && i < search.most; i++)
-        say_line(account, depth + 1, search.lines[i]);
+        say_line(account, depth + 1, search.lines[i], goal);
     if (search.count > search.most)
         say(account, depth + 1, "and %zu more", search.count - search.most);
 }

@@ -227,7 +227,8 @@ void record_first_idle(struct triggerd *triggerd) {
     if (saved->bytes < ROOM - ROOM_AFTER_BOOT)
         saved->bytes = ROOM - ROOM_AFTER_BOOT;
     save(triggerd);
-    report_end_of_boot(triggerd, saved->first_idle_at - zero_time(triggerd));
+    if (!triggerd->saved.ending)
+        report_end_of_boot(triggerd, saved->first_idle_at - zero_time(triggerd));
 }
 
 static void push_stage(TriggerdReply *reply, const char *name, uint64_t begin, uint64_t end,

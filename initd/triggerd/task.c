@@ -162,6 +162,17 @@ void command_save_progress(struct command *command, uint64_t progress) {
     job_ask_loop(task_of(command)->job, save_progress);
 }
 
+static void publish_wait(void *user) {
+    struct task *task = user;
+    task->wait = task->next_wait;
+    job_resume(task->job);
+}
+
+void command_note_wait(struct command *command, const char *reason) {
+    task_of(command)->next_wait = reason;
+    job_ask_loop(task_of(command)->job, publish_wait);
+}
+
 int command_set_property(struct command *command, const char *name, const char *value,
                          struct diag *diag) {
     Origin origin = ORIGIN__INIT;

@@ -20,6 +20,9 @@ struct task {
     int error;
     struct diag diag;
 
+    /* From command_note_wait(): the thread's, and the loop's copy of that pointer. */
+    const char *next_wait, *wait;
+
     /* What it leaves to be done. */
     char **events;
     size_t n_events;

@@ -33,6 +33,10 @@ MAIN = textwrap.dedent("""\
     service by-interface /bin/sleep 1000
         interface aidl clock
         disabled
+    service unmounted /bin/sleep 1000
+        class main
+    service debugger /bin/sleep 1000
+        disabled
     service contradictory /bin/true
         critical
         oneshot
@@ -54,6 +58,15 @@ MAIN = textwrap.dedent("""\
         setprop test.radio on
     on need-clock
         interface_start aidl/clock
+    on nonencrypted
+        class_start main
+    on mount-disks
+        mount_all /fstab.board --early
+        mount_all /fstab.board --late
+    on property:test.from.file=1
+        setprop test.usb ${test.from.file}
+    on property:test.usb=adb
+        start debugger
     on ping
         trigger pong
     on pong
@@ -108,7 +121,10 @@ CAUSES = {
     "twin": ["running", "/bin/sleep 1001", "/vendor/etc/init/twin.rc:2", "ignored"],
     "crasher": ["crash loop", "exit 3", "exit 3", "cannot open the modem"],
     "segv": ["oneshot", "SIGSEGV"],
-    "halted": ["told to stop", place("stop halted")],
+    "unmounted": ["nonencrypted has not happened", "This line would trigger it",
+                  place("mount_all /fstab.board --late"), "mount-disks has not happened"],
+    "debugger": [place("setprop test.usb"), "expands to '1' now, not to 'adb'"],
+    "halted": ["told to stop: `stop halted`", place("stop halted")],
 }
 
 
@@ -137,6 +153,7 @@ def test_why_of_what_is_no_service(system):
                 "not a service", place("service contradictory"), "oneshot")
     assert_says(system.exec("initctl why crash").check(1).stdout,
                 "There is a service crasher", place("import"), "absent.rc")
+    assert "Did you mean forgotten?" in system.exec("initctl why frogotten").check(1).stdout
     assert f"pid {system.daemon('svcd')['pid']}" in system.initctl("why", "svcd")
 
 
@@ -227,6 +244,24 @@ def test_why_explains_each_kind_of_hold(boot):
     system.setprop("test.gate", "open")
     system.settle()
     assert "idle" in system.initctl("why")
+
+
+def test_why_names_the_device_and_then_the_program_that_mount_all_waits_for(boot):
+    system = boot({MAIN_RC: "on init\n  mount_all /fstab.board\n",
+                   "fstab.board": "# late\n/dev/late /mnt f2fs ro wait,check\n",
+                   "f2fs.img": bytes(1024) + bytes.fromhex("1020f5f2") + bytes(7164),
+                   "system/bin/fsck.f2fs": "#!/bin/sh\necho pass 1; exec sleep 1000\n"}, settle=False)
+    system.wait_until(lambda: "/fstab.board:2: it waits up to 20 s for /dev/late, to mount on /mnt"
+                      in system.initctl("why"))
+    system.sh("cp /f2fs.img /dev/new && mv /dev/new /dev/late")
+    answer = system.wait_until(lambda: "| pass 1" in (answer := system.initctl("why")) and answer)
+    assert_says(answer, "mount_all", "fsck.f2fs", "is still running")
+    assert "waits up to" not in answer
+
+
+def test_a_boot_that_a_reboot_cuts_short_is_not_called_finished(run):
+    result = run("on init\n  setprop sys.powerctl reboot\n", status=3)
+    assert "boot finished" not in result.stderr
 
 
 def test_a_timeout_says_what_the_queue_waited_for(run):

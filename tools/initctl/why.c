@@ -87,8 +87,8 @@ static void explain_queue(void) {
         const ServiceStatus *service = services.items[i];
         if (!service->pid || !is_awaited(service, queue))
             continue;
-        print_line("The program is still running, as pid %d. `kill %d` releases the queue.",
-                   service->pid, service->pid);
+        print_line("%s is still running, as pid %d. `kill %d` releases the queue.",
+                   bytes_text(service->name), service->pid, service->pid);
         print_process_hindrance(service->pid);
         print_last_output(bytes_text(service->name), "  Its last output:");
     }

@@ -24,6 +24,8 @@ typedef int command_fn(struct command *command, struct diag *diag);
 
 /* What a command may ask of the loop. Each waits until it is done. */
 void command_save_progress(struct command *command, uint64_t progress);
+/* Gives `initctl why` the reason for a wait, which must last until NULL has taken it back. */
+void command_note_wait(struct command *command, const char *reason);
 int command_set_property(struct command *command, const char *name, const char *value,
                          struct diag *diag);
 /* Runs a program through svcd, with argv as it stands. output may be NULL. */

@@ -39,8 +39,13 @@ static int run_program(void *command, const char *const argv[], int *status, str
     return r;
 }
 
+static void note_wait(void *command, const char *reason) {
+    command_note_wait(command, reason);
+}
+
 struct mounter command_mounter(struct command *command) {
     return (struct mounter){ .run = run_program,
+                             .note_wait = note_wait,
                              .user = command,
                              .check_and_retry = true,
                              .never_wait = command->stand_ins };

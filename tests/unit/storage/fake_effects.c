@@ -137,6 +137,8 @@ void command_save_progress(struct command *command, uint64_t progress) {
     command->progress = progress;
 }
 
+void command_note_wait(UNUSED struct command *command, UNUSED const char *reason) {}
+
 int command_set_property(UNUSED struct command *command, const char *name, const char *value,
                          UNUSED struct diag *diag) {
     return props_private_set(name, value);
