@@ -21,6 +21,7 @@ TREE = """
         class_start default
     on hold
         wait_for_prop test.go 1
+    service absent /system/bin/absent
     """
 
 
@@ -83,6 +84,11 @@ def test_chart_is_self_contained(system):
     assert {"init", "coldboot", "exec -- /bin/sleep ${test.delay}", f"{RC}:5", "steady"} <= set(labels(chart))
     assert not re.search(r"<script|href|url\(|@import", chart)
     assert "steady" not in labels(system.initctl("chart", "--until", "0.1"))
+
+
+def test_chart_shows_a_service_that_could_not_start(system):
+    assert {"absent", "no start", "its program /system/bin/absent does not exist"} <= set(
+        labels(system.initctl("chart")))
 
 
 def test_record_outlives_triggerd_in_the_middle_of_a_wait(system):

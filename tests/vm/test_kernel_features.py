@@ -42,6 +42,8 @@ FILES = {
             sysclktz -120
             setkey 0 30 0xb7a
             write /proc/sys/vm/swappiness 42
+            mount tracefs tracefs /sys/kernel/tracing
+            setprop debug.splitinit.trace 1
 
         on boot
             class_start main
@@ -142,6 +144,16 @@ def control_file(system, service, name):
 def test_the_boot_has_no_errors(system):
     assert "error:" not in system.log
     assert "/config configfs" in system.sh("cat /proc/mounts"), "the kernel got its module"
+
+
+def test_the_boot_is_recorded_from_the_kernel_on_and_marked_in_its_trace(system):
+    events = json.loads(system.initctl("trace"))["traceEvents"]
+    stages = [event for event in events if event.get("cat") == "stage"]
+    assert [stage["name"] for stage in stages[:2]] == ["kernel", "first stage"]
+    assert stages[0]["ts"] == 0 and stages[1]["ts"] == stages[0]["dur"] > 0
+    assert any(stage["name"] == "coldboot" and stage["dur"] > 0 for stage in stages)
+    assert re.search(r"tracing_mark_write: B\|(\d+)\|class_start main\n.*write: E\|\1\n",
+                     system.sh("cat /sys/kernel/tracing/trace"))
 
 
 @pytest.mark.keywords("keycodes")

@@ -16,8 +16,13 @@ struct selection {
     size_t count, left_out;
 };
 
+/* The section of the chart that it goes in. A wait is a command, or else one of the boot's own. */
+static enum step_kind section_of(const struct step *step) {
+    return step->kind != STEP_WAIT ? step->kind : *step->file ? STEP_COMMAND : STEP_STAGE;
+}
+
 static bool is_command(const struct step *step) {
-    return step->kind == STEP_COMMAND || step->kind == STEP_WAIT;
+    return section_of(step) == STEP_COMMAND;
 }
 
 /* What follows a pause that is longer than all before it would squeeze the boot into a corner. */
@@ -39,13 +44,13 @@ static int compare_in_time(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
-/* The slowest steps of a kind, in the order of time. STEP_COMMAND includes waits. */
+/* The slowest steps of a section, in the order of time. */
 static struct selection select_slowest(const struct timeline *timeline, enum step_kind kind,
                                        size_t most) {
     struct selection chosen = { 0 };
     for (const struct step *step = timeline->steps; step < timeline->steps + timeline->count;
          step++)
-        if (kind == STEP_COMMAND ? is_command(step) : step->kind == kind)
+        if (section_of(step) == kind)
             ARENA_PUSH(&memory, chosen.steps, chosen.count, step);
     if (chosen.count > most) {
         qsort(chosen.steps, chosen.count, sizeof(*chosen.steps), step_compare_slowest_first);
@@ -111,8 +116,10 @@ static void draw_service(struct svg *svg, const struct step **runs, size_t count
     const struct step *first = runs[0], *last = first;
     for (size_t i = 0; i < count; i++)
         last = runs[i]->service == first->service ? runs[i] : last;
-    const char *duration =
-        last->open ? "running" : arena_copy(&memory, duration_text(step_duration(last)).text);
+    const char *duration = last->open ? "running"
+                           : !step_duration(last)
+                               ? "no start"
+                               : arena_copy(&memory, duration_text(step_duration(last)).text);
     svg_row(svg, first->name, duration, *last->failure ? last->failure : step_place(first));
     for (size_t i = 0; i < count; i++)
         if (runs[i]->service == first->service)
@@ -134,7 +141,7 @@ static const char *summarize(const struct timeline *timeline) {
     size_t services = 0;
     for (size_t i = 0; i < timeline->count; i++)
         services += timeline->steps[i].kind == STEP_SERVICE && !timeline->steps[i].is_rerun;
-    return arena_format(&memory, "%s; %zu service%s started.%s",
+    return arena_format(&memory, "%s; %zu service%s.%s",
                         count_commands(timeline->steps, timeline->steps + timeline->count),
                         services, services == 1 ? "" : "s",
                         timeline->boot_end ? " The dashed line is where the queue first fell idle."

@@ -5,9 +5,11 @@
 #include "timeline.h"
 
 struct svg {
-    struct buf behind, body;
-    uint64_t end; /* the time at the right edge */
-    int y;        /* the top of the next row */
+    /* The plot's parts count from its left edge, which the longest label decides in the end. */
+    struct buf stripes, labels, grid, plot;
+    size_t longest_label, longest_note, longest_line; /* in characters */
+    uint64_t end;                                     /* the time at the right edge */
+    int y;                                            /* the top of the next row */
     unsigned rows;
 };
 

@@ -102,10 +102,27 @@ static void add_past_run(struct timeline *timeline, uint64_t zero, const Service
             (struct step){ .begin = run->started_at, .end = run->ended_at, .failure = failure });
 }
 
+/* A start that failed before there was a process takes no time, but belongs in the picture. */
+static void add_failed_start(struct timeline *timeline, uint64_t zero,
+                             const ServiceStatus *service) {
+    struct diag ignored;
+    SvcdReply *reply;
+    if (try_ask_about_service(bytes_text(service->name), &reply, &ignored) < 0 || !reply->details ||
+        !reply->details->history || !reply->details->history->failure)
+        return;
+    const StartFailure *failure = reply->details->history->failure;
+    add_run(timeline, zero, service,
+            (struct step){ .begin = failure->time, .failure = bytes_text(failure->text) });
+    timeline->n_services++;
+}
+
 /* svcd knows a service's first run, and its last few. */
 static void add_service(struct timeline *timeline, uint64_t zero, const ServiceStatus *service) {
-    if (!service->pid && !service->first_run)
+    if (!service->pid && !service->first_run) {
+        if (service->failure.len)
+            add_failed_start(timeline, zero, service);
         return;
+    }
     if (service->first_run)
         add_past_run(timeline, zero, service, service->first_run);
     struct diag ignored; /* a reload may have removed it by now */
