@@ -162,6 +162,8 @@ int main(int argc, char *argv[]) {
     bool to_kernel = false, crashes = false;
     opterr = 0;
     for (int option; (option = getopt(argc, argv, "+adk")) != -1;) {
+        if (option == '?' && optopt == '-' && optind < argc)
+            cli_wrong_call("unknown option '%s'", argv[optind]);
         if (option == '?')
             cli_wrong_call("unknown option '-%c'", optopt);
         logger.abbreviates |= option == 'a';

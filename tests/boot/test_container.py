@@ -59,3 +59,32 @@ def test_it_mounts_nothing_of_its_own(boot):
 def test_a_power_request_becomes_an_exit_status(run, value, status):
     result = run(f"on boot\n    setprop sys.powerctl {value}\n", options=CONTAINER, status=status)
     assert result.stderr.endswith("reboot: update\n") == (status == 3)
+
+
+BARE_IMAGE = """
+    mount -t tmpfs image /mnt && cd /mnt
+    mkdir -p usr splitinit/bin proc dev etc system/etc/init/hw
+    cp -P /bin /lib* . && cp /vendor/services.rc system/etc/init/hw/init.rc
+    mount --rbind /usr usr && mount --bind /splitinit/bin splitinit/bin
+    mount -t proc proc proc && mount -t tmpfs dev dev
+    for node in null zero urandom; do touch dev/$node && mount --bind /dev/$node dev/$node; done
+    mount -o remount,ro,bind /mnt
+    exec env -i PATH=/usr/bin:/splitinit/bin $(env | grep SAN_OPTIONS=) \\
+        /usr/sbin/chroot . /splitinit/bin/initd
+    """
+
+
+def test_a_read_only_image_with_nothing_of_androids_but_its_rc_file(run):
+    """The sandbox's root has /data and the like, so this container is made inside it."""
+    services = """
+        service web /bin/sleep 1000
+            user nobody
+            socket web stream 0660
+        on boot
+            start web
+            exec -- /bin/sh -c "initctl status web >/proc/1/fd/1"
+            setprop sys.powerctl shutdown
+        """
+    result = run({"vendor/services.rc": services},
+                 ["unshare", "--mount", "--pid", "--fork", "sh", "-ec", BARE_IMAGE])
+    assert "running" in result.stdout and "error" not in result.stderr

@@ -8,6 +8,7 @@ from harness import BIN, REPO, run_program
 PAGES = {
     "initbox": "man1/initbox.1",
     "initvm": "man1/initvm.1",
+    "initchart": "man1/initchart.1",
     "rcverify": "man1/rcverify.1",
     "initctl": "man1/splitinit-initctl.1",
     "getprop": "man1/splitinit-getprop.1",

@@ -64,5 +64,5 @@ int main(int argc, char *argv[]) {
         serve();
     if (argc == 3 && text_equal(argv[1], "report"))
         return report(argv[2]);
-    cli_wrong_call("want serve, or report DEGREES");
+    cli_wrong_call("want serve, or report DEGREES, not '%s'", argc > 1 ? argv[1] : "");
 }

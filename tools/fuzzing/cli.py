@@ -133,7 +133,7 @@ def make_parser() -> Parser:
         "1 with one, 2 for a wrong call, 125 if it can't run.")
     parser.add_argument("--version", action="version",
                         version=f"fuzz (splitinit) {version[1] if version else ''}")
-    commands = parser.add_subparsers(dest="command", required=True, parser_class=Parser)
+    commands = parser.add_subparsers(dest="command", parser_class=Parser)
     commands.add_parser("list", help="the targets").set_defaults(do=do_list)
 
     run = commands.add_parser("run", help="fuzzes one target, or all")
@@ -171,7 +171,10 @@ def make_parser() -> Parser:
 
 
 def main(arguments: list[str]) -> int:
-    options = make_parser().parse_args(arguments)
+    parser = make_parser()
+    options = parser.parse_args(arguments)
+    if not options.command:  # argparse would name this in place of an unknown option
+        parser.error("a subcommand is missing; see --help")
     os.umask(0o022)  # the sandbox's users must be able to run what is built
     try:
         build(whole_system=getattr(options, "live", False))

@@ -198,7 +198,7 @@ class Parser(argparse.ArgumentParser):
 def parse_arguments() -> argparse.Namespace:
     parser = Parser(prog="initchart", description=__doc__)
     parser.add_argument("--version", action="version", version=f"initchart (splitinit) {VERSION}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="pack|compare")
+    commands = parser.add_subparsers(dest="command", metavar="pack|compare")
     packer = commands.add_parser("pack", help="pack the logs for pybootchartgui")
     packer.add_argument("folder", type=Path, nargs="?", default=Path("/data/bootchart"),
                         help="where the logs are (default: %(default)s)")
@@ -211,7 +211,11 @@ def parse_arguments() -> argparse.Namespace:
     comparer.add_argument("--sort", choices=("start", "change"),
                           help="by start (the default for bootcharts), or by the change in "
                                "duration or CPU time (the default for traces)")
-    return parser.parse_args()
+    # Checked here, as argparse would name it in place of an unknown option.
+    arguments = parser.parse_args()
+    if not arguments.command:
+        parser.error("want pack or compare")
+    return arguments
 
 
 def main() -> int:
