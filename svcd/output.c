@@ -18,6 +18,7 @@ enum {
     READS_PER_TURN = 8,
     REPLY_BYTES = 32 * 1024,
     EXEC_LOGS = 16,
+    REOPENS_PER_TURN = 32,
 };
 
 /* Programs of exec come and go without end, so they share a few logs. */
@@ -50,6 +51,8 @@ struct output {
     struct follower *followers;
     size_t n_followers;
     struct event *event;
+    struct timer *reopen_timer;
+    uint32_t next_to_reopen;
 };
 
 static uint64_t next_id(const struct output *output) {
@@ -121,6 +124,7 @@ void output_free(struct output *output) {
     free(output->followers);
     if (output->event)
         event_free(output->event);
+    timer_free(output->reopen_timer);
     free(output);
 }
 
@@ -214,13 +218,34 @@ void output_reserve(struct svcd *svcd) {
         effects_output_reserve(svcd->all.count);
 }
 
+static void reopen(struct service *service) {
+    if (service->output_unopened)
+        open_fifo(service, false);
+    service->output_unopened = false;
+}
+
+/* Over many turns, so that a restarted svcd serves at once. The FIFOs keep what is written. */
+static void reopen_some(void *user) {
+    struct svcd *svcd = user;
+    struct output *output = svcd->output;
+    for (int i = 0; i < REOPENS_PER_TURN; i++) {
+        struct service *service = service_with_id(svcd, output->next_to_reopen++);
+        if (service)
+            reopen(service);
+    }
+    if (output->next_to_reopen < svcd->n_ids)
+        timer_set(output->reopen_timer, clock_now());
+}
+
 void output_resume(struct svcd *svcd) {
     output_reserve(svcd);
     for (size_t i = 0; i < svcd->all.count; i++) {
         struct service *service = svcd->all.items[i];
-        if (service->state.pid && slot_of(svcd, service->id)->flags & SLOT_CAPTURED)
-            open_fifo(service, false);
+        service->output_unopened =
+            service->state.pid && slot_of(svcd, service->id)->flags & SLOT_CAPTURED;
     }
+    svcd->output->reopen_timer = timer_new(svcd->daemon, reopen_some, svcd);
+    reopen_some(svcd);
 }
 
 bool output_begin(struct service *service) {
@@ -228,6 +253,7 @@ bool output_begin(struct service *service) {
 }
 
 void output_end(struct service *service) {
+    reopen(service);
     for (int i = 0; i < READS_PER_TURN && service->output_fd >= 0; i++)
         if (!read_once(service, service->output_fd))
             break;

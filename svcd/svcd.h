@@ -37,6 +37,7 @@ struct service {
     uint32_t id;
     int output_fd;
     bool has_chord;
+    bool output_unopened; /* an earlier svcd made its FIFO */
     /* What the tables last saw of it. */
     pid_t listed_pid;
     bool counted_as_stopping;

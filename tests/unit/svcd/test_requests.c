@@ -265,6 +265,24 @@ static void logs_are_bounded_paged_and_followed(UNUSED void **unused) {
     assert_int_equal(call(0, "logs { name: \"nobody\" }"), -ENOENT);
 }
 
+static void no_output_is_lost_while_the_fifos_are_reopened(UNUSED void **unused) {
+    props_private_set("ro.splitinit.capture", "1");
+    for (int i = 0; i < FAKE_PROCESSES - 2; i++)
+        define(arena_format(&host.memory, "s%d", i), "");
+    define("stays", "");
+    define("ends", "oneshot: true");
+    control_class("START", "c");
+    fake_svcd_write(fake_svcd_process_of("ends"), span_of("last words\n"));
+    post_exit("ends", 0);
+    start_svcd();
+    settle();
+    write_as("stays", "still here\n");
+    assert_int_equal(call(0, "logs {}"), 0);
+    assert_int_equal(last_reply()->n_chunks, 2);
+    assert_string_equal(bytes_text(last_reply()->chunks[0]->text), "last words\n");
+    assert_string_equal(bytes_text(last_reply()->chunks[1]->text), "still here\n");
+}
+
 static void users_may_only_read_the_status(UNUSED void **unused) {
     define("s", "");
     const ProtobufCMessageDescriptor *type = &svcd_request__descriptor;
@@ -323,6 +341,7 @@ int main(void) {
         SVCD_TEST(a_busy_cgroup_is_removed_later),
         SVCD_TEST(a_chord_fires_once_for_each_press),
         SVCD_TEST(logs_are_bounded_paged_and_followed),
+        SVCD_TEST(no_output_is_lost_while_the_fifos_are_reopened),
         SVCD_TEST(users_may_only_read_the_status),
         SVCD_TEST(ueventd_stands_for_the_daemon),
         SVCD_TEST(the_largest_class_lets_clients_in),
