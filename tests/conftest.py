@@ -9,6 +9,7 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import BIN, CORPUS, MAIN_RC, Sandbox, run_once, write_tree  # noqa: E402
+from harness.vm import VM_BUILD  # noqa: E402
 
 _sandboxes_in_use = []
 
@@ -76,6 +77,23 @@ def boot(tree):
 def module_boot(tree):
     """As boot, for a system that a file's tests share."""
     yield from _booter(tree)
+
+
+@pytest.fixture(scope="session")
+def plain_build():
+    """A build without sanitizers."""
+    if "SPLITINIT_SANITIZE:BOOL=ON" in (VM_BUILD / "CMakeCache.txt").read_text():
+        pytest.skip("needs a build without sanitizers: name one in SPLITINIT_VM_BUILD")
+    return VM_BUILD
+
+
+@pytest.fixture(scope="session")
+def capped(plain_build, tree):
+    """For `programs=`: a sandbox in which no process can map more than 256 MiB."""
+    return tree({"initbox": f"""
+        #!/bin/sh
+        exec prlimit --as={256 * 1024 * 1024} '{plain_build}/bin/initbox' "$@"
+        """})
 
 
 @pytest.fixture(scope="session")

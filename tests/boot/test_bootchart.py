@@ -49,6 +49,7 @@ def is_sampling(system):
     return "bootchart" in system.sh(f"cat /proc/{system.daemon('triggerd')['pid']}/task/*/comm")
 
 
+@pytest.mark.keywords("bootchart")
 def test_samples_from_start_to_stop_across_a_restart(boot, tmp_path):
     system = boot(SCRIPT, props={"ro.build.fingerprint": "acme/phone:15"})
     raise_event(system, "end")
@@ -95,6 +96,7 @@ def test_samples_from_start_to_stop_across_a_restart(boot, tmp_path):
     assert " /bin/sleep\n" in initchart("compare", packed, tmp_path).check().stdout
 
 
+@pytest.mark.keywords("bootchart_init")
 def test_legacy_bootchart_ends_by_its_stop_file(boot):
     system = boot(SCRIPT)
     raise_event(system, "begin-legacy")

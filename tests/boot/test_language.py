@@ -116,6 +116,21 @@ def test_later_commands_and_services_inherit_the_context(run):
     assert "/exports:2:" in result.log
 
 
+@pytest.mark.keywords("load_all_props")
+def test_load_all_props_reads_what_a_mount_has_brought(run):
+    files = {
+        "init.rc": """
+            on boot
+                write /system/build.prop debug.late=from-file
+                setprop debug.before ${debug.late:-unset}
+                load_all_props
+                setprop debug.after ${debug.late}
+            """,
+    }
+    result = run(files, "getprop debug.before; getprop debug.after; getprop ro.persistent_properties.ready")
+    assert result.stdout.split() == ["unset", "from-file", "true"]
+
+
 @pytest.mark.keywords("chroot")
 def test_chroot_holds_for_later_commands(run):
     text = "on boot\n  mkdir /data/jail\n  chroot /data/jail\n  write /inside yes\n"

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 from harness import BIN, MAIN_RC, run_program
-from harness.vm import VM_BUILD
 
 CLIENT = "/system/bin/bionic_client"
 WITH_CLIENT = {CLIENT: Path(__file__).with_name("bionic_client.py")}
@@ -152,23 +151,21 @@ def test_a_set_that_meets_a_restart_counts_once(system):
     assert system.read("/data/count") == "\n" * 60
 
 
-def test_the_store_holds_its_limit(run):
+def test_the_store_holds_its_limit(run, capped):
     result = run("", "property_client fill s; getprop | wc -l; setprop s1 again; getprop s1",
-                 timeout=600)
+                 timeout=600, programs=capped)
     assert result.stdout == "100000\nagain\n"
     assert "the store is full at its limit of 100000 properties" in result.stderr
 
 
-def test_a_program_builds_against_the_installed_library(run, tree):
+def test_a_program_builds_against_the_installed_library(run, tree, plain_build):
     root = tree({"user.c": """
         #include <cutils/properties.h>
         #include <splitinit/properties.h>
         int main(void) { return property_set("a", "7") ? 1 : (int)splitinit_prop_get_int("a", 0); }
         """})
     # A sanitized library would need a sanitized program, so this takes the plain build.
-    if "SPLITINIT_SANITIZE:BOOL=ON" in (VM_BUILD / "CMakeCache.txt").read_text():
-        pytest.skip("needs a build without sanitizers: set SPLITINIT_VM_BUILD")
-    run_program(["cmake", "--install", VM_BUILD / "common/properties", "--prefix", root / "opt"]).check()
+    run_program(["cmake", "--install", plain_build / "common/properties", "--prefix", root / "opt"]).check()
     [description] = root.glob("opt/**/splitinit-properties.pc")
     flags = run_program(["pkg-config", "--cflags", "--libs", description]).check().stdout.split()
     run_program(["cc", "-std=c99", "-Wall", "-Werror", root / "user.c", "-o", root / "user", *flags]).check()

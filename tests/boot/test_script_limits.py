@@ -7,8 +7,6 @@ from harness import MAIN_RC
 
 MIB = 1024 * 1024
 MEMORY_CAP_KIB = 256 * 1024
-# Otherwise ASan keeps up to 256 MiB of freed memory.
-SMALL_QUARANTINE = {"ASAN_OPTIONS": "quarantine_size_mb=4"}
 
 
 def numbered(line, count):
@@ -38,9 +36,9 @@ CASES = {
 
 
 @pytest.mark.parametrize("files, refusal", CASES.values(), ids=CASES)
-def test_past_a_limit(run, files, refusal):
+def test_past_a_limit(run, capped, files, refusal):
     main = {MAIN_RC: "import /big.rc\non boot\n  setprop debug.after 1\n"}
-    result = run(main | files(), "getprop debug.after; cat /proc/[0-9]*/status || true", env=SMALL_QUARANTINE)
+    result = run(main | files(), "getprop debug.after; cat /proc/[0-9]*/status || true", programs=capped)
     assert refusal in result.log
     assert result.stdout.startswith("1\n")
     peaks = [int(kib) for kib in re.findall(r"^VmHWM:\s+(\d+) kB", result.stdout, re.M)]
