@@ -25,7 +25,7 @@ from .sandbox import Result, Sandbox, _command_words, _run_words, _text, run_pro
 VM_BUILD = REPO / os.environ.get("SPLITINIT_VM_BUILD", BUILD)
 INITVM = VM_BUILD / "bin" / "initvm"
 EXAMPLE_POLICY = REPO / "examples" / "selinux"
-VM_PATIENCE = 300
+VM_PATIENCE = 180
 
 
 def _vm_words(tree, *, disks=(), modules=(), programs=(), cmdline=None, options=(), **boot_options):
@@ -85,6 +85,8 @@ class Machine(Sandbox):
         __tracebackhide__ = True
         while mark not in self._unread:
             ready = select.select([self.process.stdout], [], [], timeout)[0]
+            if not ready:  # its shell is stuck, so each later test would wait as long
+                self.process.kill()
             assert ready, f"no answer from the machine:\n{self.log[-8000:]}"
             more = self.process.stdout.read(65536)
             assert more, f"the machine ended with status {self.wait()}:\n{self.log[-8000:]}"
