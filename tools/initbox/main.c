@@ -43,8 +43,6 @@ static int run_main(char **args) {
         const char *data = option_value(&args, "--data");
         if (data)
             options.data = data;
-        else if (option_flag(&args, "--stand-ins"))
-            boot_options_default_prop(&options.boot, "ro.splitinit.stand_ins=1");
         else if (option_flag(&args, "--container"))
             options.container = true;
         else if (!take_name(&args, &options.name))

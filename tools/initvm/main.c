@@ -24,6 +24,7 @@ static const char usage[] =
     "  --overlay TREE      lay another tree on top\n"
     "  --prop NAME=VALUE   set a property as the bootloader would\n"
     "  --timeout SECONDS   give up, and say what the queue was waiting for\n"
+    "  --stand-ins         replace programs that are missing or built for another machine\n"
     "  --kernel FILE       boot this kernel instead of Debian's\n"
     "  --modules DIR       the kernel's modules, with their modules.dep\n"
     "  --module NAME       carry this module too, for insmod or modprobe\n"

@@ -69,6 +69,8 @@ void boot_options_take(struct boot_options *options, char ***args) {
     } else if ((value = option_value(args, "--timeout"))) {
         if (parse_seconds(value, &options->timeout) < 0 || options->timeout == 0)
             cli_wrong_call("--timeout wants a number of seconds above 0, not '%s'", value);
+    } else if (option_flag(args, "--stand-ins")) {
+        boot_options_default_prop(options, "ro.splitinit.stand_ins=1");
     } else if (***args == '-') {
         cli_wrong_call("unknown option '%s'", **args);
     } else if (options->layers[0]) {

@@ -28,7 +28,8 @@ bool option_flag(char ***args, const char *name);
 /* If the next argument is "--", steps to the end and returns the command that follows it. */
 char **option_command(char ***args);
 
-/* Steps over TREE, --overlay, --prop, --timeout or "-- COMMAND...". Anything else is a mistake. */
+/* Steps over TREE, --overlay, --prop, --timeout, --stand-ins or "-- COMMAND...". Anything else is a
+ * mistake. */
 void boot_options_take(struct boot_options *options, char ***args);
 /* Checks that there was a TREE. */
 void boot_options_finish(const struct boot_options *options);
