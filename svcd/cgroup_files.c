@@ -1,6 +1,7 @@
 #include "cgroup_files.h"
 #include "base/buf.h"
 #include "base/number.h"
+#include <ctype.h>
 #include <errno.h>
 #include <jansson.h>
 
@@ -13,14 +14,33 @@ struct profile {
     size_t n_actions, n_members;
 };
 
+/* The file that is being added. */
+struct source {
+    const char *path;
+    struct diag *diag;
+    int error;
+};
+
+PRINTF_LIKE(2, 3) static void note_mistake(struct source *source, const char *format, ...) {
+    if (source->error)
+        return;
+    OWNED(buf_clear) struct buf text = { 0 };
+    va_list args;
+    va_start(args, format);
+    buf_vformat(&text, format, args);
+    va_end(args);
+    source->error = diag_fail(source->diag, -EINVAL, "%s: %s", source->path, buf_text(&text));
+}
+
 static void json_drop(json_t **json) {
     json_decref(*json);
 }
 
-/* Android's JSON reader allows comments, so real files have them. Lines keep their numbers. */
-static void blank_comments(char *at, const char *end) {
-    while (at < end) {
+/* Android's JSON reader allows comments, and a comma at a list's end. Lines keep their numbers. */
+static void blank_extensions(char *at, const char *end) {
+    for (char *comma = NULL; at < end;) {
         if (*at == '"') {
+            comma = NULL;
             for (at++; at < end && *at != '"'; at++)
                 at += *at == '\\' && at + 1 < end;
             at += at < end;
@@ -29,6 +49,10 @@ static void blank_comments(char *at, const char *end) {
             for (close = !close ? end : close + (*close == '*' ? 2 : 0); at < close; at++)
                 *at = *at == '\n' ? '\n' : ' ';
         } else {
+            if (comma && (*at == ']' || *at == '}'))
+                *comma = ' ';
+            if (!isspace((unsigned char)*at))
+                comma = *at == ',' ? at : NULL;
             at++;
         }
     }
@@ -44,7 +68,7 @@ static json_t *parse_object(const char *path, struct span text, struct diag *dia
         diag_fail(diag, 0, "%s:1: it holds NUL bytes, as UTF-16 does: save it as UTF-8", path);
         return NULL;
     }
-    blank_comments(copy.data, copy.data + copy.len);
+    blank_extensions(copy.data, copy.data + copy.len);
     json_error_t error;
     json_t *root = json_loadb(copy.data, copy.len, 0, &error);
     if (json_is_object(root))
@@ -65,6 +89,21 @@ static const char *text_of(struct cgroup_files *files, const json_t *object, con
     return json_is_string(value) ? arena_copy(&files->arena, json_string_value(value)) : "";
 }
 
+static json_t *list_of(struct source *source, const json_t *object, const char *key) {
+    json_t *list = json_object_get(object, key);
+    if (list && !json_is_array(list) && !json_is_null(list))
+        note_mistake(source, "\"%s\" must be a list", key);
+    return list;
+}
+
+static bool has_text(struct source *source, const char *list, size_t index, const json_t *entry,
+                     const char *key) {
+    bool found = json_string_length(json_object_get(entry, key)) > 0;
+    if (!found)
+        note_mistake(source, "entry %zu of \"%s\" has no \"%s\"", index + 1, list, key);
+    return found;
+}
+
 const struct controller *cgroup_files_controller(const struct cgroup_files *files,
                                                  const char *name) {
     for (size_t i = 0; i < files->n_controllers; i++)
@@ -73,8 +112,8 @@ const struct controller *cgroup_files_controller(const struct cgroup_files *file
     return NULL;
 }
 
-static void add_controller(struct cgroup_files *files, const json_t *json, const char *name,
-                           const char *path, bool is_v2) {
+static void add_controller(struct cgroup_files *files, struct source *source, const json_t *json,
+                           const char *name, const char *path, bool is_v2) {
     struct controller controller = {
         .name = name,
         .path = path,
@@ -86,8 +125,12 @@ static void add_controller(struct cgroup_files *files, const json_t *json, const
         .optional = text_is_true(text_of(files, json, "Optional")),
     };
     uint64_t depth = UINT32_MAX;
-    (void)parse_octal(text_of(files, json, "Mode"), 07777, &controller.mode);
-    (void)parse_uint(text_of(files, json, "MaxActivationDepth"), UINT32_MAX, &depth);
+    const char *text = text_of(files, json, "Mode");
+    if (*text && parse_octal(text, 07777, &controller.mode) < 0)
+        note_mistake(source, "the Mode of %s must be octal, not '%s'", name, text);
+    text = text_of(files, json, "MaxActivationDepth");
+    if (*text && parse_uint(text, UINT32_MAX, &depth) < 0)
+        note_mistake(source, "the MaxActivationDepth of %s must be a count, not '%s'", name, text);
     controller.activation_depth = (uint32_t)depth;
     struct controller *earlier = (struct controller *)cgroup_files_controller(files, name);
     if (earlier)
@@ -101,22 +144,29 @@ int cgroup_files_add_cgroups(struct cgroup_files *files, const char *path, struc
     OWNED(json_drop) json_t *root = parse_object(path, text, diag);
     if (!root)
         return -EINVAL;
+    struct source source = { path, diag, 0 };
     size_t index;
     json_t *entry, *v2 = json_object_get(root, "Cgroups2");
-    json_array_foreach(json_object_get(root, "Cgroups"), index, entry) {
-        add_controller(files, entry, text_of(files, entry, "Controller"),
-                       text_of(files, entry, "Path"), false);
+    json_array_foreach(list_of(&source, root, "Cgroups"), index, entry) {
+        if (has_text(&source, "Cgroups", index, entry, "Controller") &&
+            has_text(&source, "Cgroups", index, entry, "Path"))
+            add_controller(files, &source, entry, text_of(files, entry, "Controller"),
+                           text_of(files, entry, "Path"), false);
     }
+    if (v2 && !json_is_object(v2))
+        note_mistake(&source, "\"Cgroups2\" must be an object");
     if (*text_of(files, v2, "Path"))
-        add_controller(files, v2, CGROUP2_CONTROLLER, text_of(files, v2, "Path"), true);
+        add_controller(files, &source, v2, CGROUP2_CONTROLLER, text_of(files, v2, "Path"), true);
     const struct controller *hierarchy = cgroup_files_controller(files, CGROUP2_CONTROLLER);
     const char *mount = hierarchy ? hierarchy->path : "/sys/fs/cgroup";
-    json_array_foreach(json_object_get(v2, "Controllers"), index, entry) {
-        add_controller(files, entry, text_of(files, entry, "Controller"),
-                       arena_format(&files->arena, "%s/%s", mount, text_of(files, entry, "Path")),
-                       true);
+    json_array_foreach(list_of(&source, v2, "Controllers"), index, entry) {
+        const char *folder =
+            arena_format(&files->arena, "%s/%s", mount, text_of(files, entry, "Path"));
+        if (has_text(&source, "Controllers", index, entry, "Controller"))
+            add_controller(files, &source, entry, text_of(files, entry, "Controller"), folder,
+                           true);
     }
-    return 0;
+    return source.error;
 }
 
 static struct profile_action parse_action(struct cgroup_files *files, const json_t *json) {
@@ -152,28 +202,31 @@ static struct profile_action parse_action(struct cgroup_files *files, const json
     return action;
 }
 
-static void add_profile(struct cgroup_files *files, const json_t *json) {
+static void add_profile(struct cgroup_files *files, struct source *source, const json_t *json) {
     struct profile *profile = arena_alloc(&files->arena, sizeof(*profile));
     size_t index;
     json_t *entry;
-    json_array_foreach(json_object_get(json, "Actions"), index, entry) {
+    json_array_foreach(list_of(source, json, "Actions"), index, entry) {
         struct profile_action action = parse_action(files, entry);
         ARENA_PUSH(&files->arena, profile->actions, profile->n_actions, action);
     }
     map_put(&files->profiles, text_of(files, json, "Name"), profile);
 }
 
-static void add_aggregate(struct cgroup_files *files, const json_t *json) {
+static void add_aggregate(struct cgroup_files *files, struct source *source, const json_t *json) {
     struct profile *profile = arena_alloc(&files->arena, sizeof(*profile));
     const char *name = text_of(files, json, "Name");
     size_t index;
     json_t *entry;
-    json_array_foreach(json_object_get(json, "Profiles"), index, entry) {
+    json_array_foreach(list_of(source, json, "Profiles"), index, entry) {
         const char *member =
             arena_copy(&files->arena, json_is_string(entry) ? json_string_value(entry) : "");
         if (text_equal(member, name) || !map_get(&files->profiles, member)) {
-            if (map_get(&files->profiles, name))
+            if (map_get(&files->profiles, name)) {
+                note_mistake(source, "%s stays as it was, since '%s' is not defined before it",
+                             name, member);
                 return;
+            }
             const char *why =
                 arena_format(&files->arena, "'%s' is not defined before the aggregate", member);
             profile->n_members = 0;
@@ -191,23 +244,27 @@ int cgroup_files_add_profiles(struct cgroup_files *files, const char *path, stru
     OWNED(json_drop) json_t *root = parse_object(path, text, diag);
     if (!root)
         return -EINVAL;
+    struct source source = { path, diag, 0 };
     size_t index;
     json_t *entry;
-    json_array_foreach(json_object_get(root, "Attributes"), index, entry) {
+    json_array_foreach(list_of(&source, root, "Attributes"), index, entry) {
         struct attribute *attribute = arena_alloc(&files->arena, sizeof(*attribute));
         *attribute = (struct attribute){ .controller = text_of(files, entry, "Controller"),
                                          .file = text_of(files, entry, "File"),
                                          .file_v2 = text_of(files, entry, "FileV2") };
-        if (*attribute->file)
+        if (has_text(&source, "Attributes", index, entry, "Name") &&
+            has_text(&source, "Attributes", index, entry, "File"))
             map_put(&files->attributes, text_of(files, entry, "Name"), attribute);
     }
-    json_array_foreach(json_object_get(root, "Profiles"), index, entry) {
-        add_profile(files, entry);
+    json_array_foreach(list_of(&source, root, "Profiles"), index, entry) {
+        if (has_text(&source, "Profiles", index, entry, "Name"))
+            add_profile(files, &source, entry);
     }
-    json_array_foreach(json_object_get(root, "AggregateProfiles"), index, entry) {
-        add_aggregate(files, entry);
+    json_array_foreach(list_of(&source, root, "AggregateProfiles"), index, entry) {
+        if (has_text(&source, "AggregateProfiles", index, entry, "Name"))
+            add_aggregate(files, &source, entry);
     }
-    return 0;
+    return source.error;
 }
 
 void cgroup_files_clear(struct cgroup_files *files) {

@@ -41,7 +41,7 @@ struct cgroup_files {
     struct map attributes, profiles;
 };
 
-/* -EINVAL: the text is not such a file, and nothing is taken from it. */
+/* -EINVAL: diag names the first mistake. If the text is JSON, its sound entries are still taken. */
 int cgroup_files_add_cgroups(struct cgroup_files *files, const char *path, struct span text,
                              struct diag *diag);
 int cgroup_files_add_profiles(struct cgroup_files *files, const char *path, struct span text,

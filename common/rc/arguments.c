@@ -263,7 +263,8 @@ int rc_parse_exports(const char *path, struct span text,
         return diag_fail(diag, -EILSEQ, "%s holds a NUL byte; is it UTF-16?", path);
     char *rest = text_after(buf_text(&copy), "\xEF\xBB\xBF") ? copy.data + 3 : copy.data;
     for (unsigned number = 1; rest; number++) {
-        char *line = strsep(&rest, "\n"), *position = NULL, *words[4];
+        bool ends_in_crlf = text_after(rest + strcspn(rest, "\r\n"), "\r\n");
+        char *line = strsep(&rest, ends_in_crlf ? "\n" : "\r\n"), *position = NULL, *words[4];
         for (size_t i = 0; i < ARRAY_LEN(words); i++)
             words[i] = strtok_r(i ? NULL : line, " \t\r", &position);
         if (!words[0])

@@ -15,6 +15,21 @@ static bool is_service_name(const char *name, struct arena *arena) {
     return strlen(name) <= NAME_LIMIT && prop_name_valid(arena_format(arena, "init.svc.%s", name));
 }
 
+/* An old vendor's scripts name these where their release had them. */
+static void follow_moved_program(struct service_draft *draft) {
+    static const struct {
+        const char *old, *now;
+    } moves[] = { { "/charger", "/system/bin/charger" },
+                  { "/sbin/watchdogd", "/system/bin/watchdogd" } };
+    const struct rc_files *files = &draft->script->load->loader->files;
+    char **program = &draft->def.argv[0];
+    /* A file that is checked alone has no tree around it. */
+    for (size_t i = 0; files->exists && i < ARRAY_LEN(moves); i++)
+        if (text_equal(*program, moves[i].old) && !files->exists(files->user, moves[i].old) &&
+            files->exists(files->user, moves[i].now))
+            *program = arena_copy(&draft->arena, moves[i].now);
+}
+
 bool service_open(struct service_draft *draft, struct script *script,
                   const struct rc_statement *header) {
     *draft = (struct service_draft){ .script = script, .def = SERVICE_DEF__INIT };
@@ -40,6 +55,7 @@ bool service_open(struct service_draft *draft, struct script *script,
         ARENA_PUSH(&draft->arena, def->argv, def->n_argv,
                    arena_copy(&draft->arena, header->words[i]));
     ARENA_PUSH(&draft->arena, def->classes, def->n_classes, arena_copy(&draft->arena, "default"));
+    follow_moved_program(draft);
     return true;
 }
 

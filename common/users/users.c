@@ -18,6 +18,7 @@ struct search {
     const struct users *users;
     const char *wanted;
     uint32_t id;
+    const char *garbled_file;
     void (*visit)(void *user, const char *name);
     void *user;
 };
@@ -76,9 +77,17 @@ static bool read_source(const struct users *users, const char *path, struct buf 
     return fd >= 0 && fd_read_all(fd, FILE_LIMIT, out) == 0;
 }
 
+static bool read_text(struct search *search, const char *path, struct buf *out) {
+    if (!read_source(search->users, path, out))
+        return false;
+    if (strlen(buf_text(out)) != out->len)
+        search->garbled_file = path;
+    return true;
+}
+
 static bool search_file(struct search *search, const char *path, size_t field) {
     OWNED(buf_clear) struct buf text = { 0 };
-    return read_source(search->users, path, &text) && search_colon_lines(search, &text, field);
+    return read_text(search, path, &text) && search_colon_lines(search, &text, field);
 }
 
 static bool search_partitions(struct search *search) {
@@ -102,7 +111,7 @@ static bool search_etc(struct search *search, bool group) {
 /* "[AID_VENDOR_FOO]" and then "value: 2901" define vendor_foo. */
 static bool search_config_fs(struct search *search) {
     OWNED(buf_clear) struct buf text = { 0 };
-    if (!read_source(search->users, "/config.fs", &text))
+    if (!read_text(search, "/config.fs", &text))
         return false;
     char *rest = text.data, *name = NULL;
     for (char *line; (line = next_line(&rest));) {
@@ -132,6 +141,9 @@ static int find(const struct users *users, const char *name, bool group, uint32_
         *id = search.id;
         return 0;
     }
+    if (search.garbled_file)
+        return diag_fail(diag, -ENOENT, "unknown %s '%s' (%s holds a NUL byte; is it UTF-16?)",
+                         kind, name, search.garbled_file);
     return diag_fail(diag, -ENOENT, "unknown %s '%s'", kind, name);
 }
 

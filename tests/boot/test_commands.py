@@ -57,6 +57,7 @@ SCRIPT = r"""
         copy /etc/source /data/trap
         copy_per_line /etc/source /data/trap
         copy /data/trap /data/leak
+        load_exports /data/trap
         chmod 0666 /data/trap
         chown shell shell /data/trap
         mkdir /data/folder-trap 0777 shell shell
@@ -173,7 +174,7 @@ def test_no_command_follows_a_final_symlink(system):
     assert stat(system, "/data/trap") == "777 2000:2000"
     assert not exists(system, "/data/planted") and not exists(system, "/data/leak")
     for command in ("write /data/trap changed", "copy /data/trap /data/leak", "chmod 0666 /data/trap",
-                    "mkdir /data/folder-trap 0777 shell shell"):
+                    "load_exports /data/trap", "mkdir /data/folder-trap 0777 shell shell"):
         assert_failed(system, command, "symlink")
 
 

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from harness import MAIN_RC
+from harness import BIN, MAIN_RC, run_program
 
 CLEAN = """\
 # A comment.
@@ -46,14 +46,17 @@ def test_mistakes_are_named_and_the_boot_goes_on(run):
                 strat x
                 write /data/a ${unset}
                 setprop debug.main 1
+                chown vendor_pump /data
             """,
+        "vendor/etc/passwd": "vendor_pump:x:2901:2901::/:\n".encode("utf-16"),
         "utf16.rc": "on boot\n".encode("utf-16"),
         "quote.rc": 'on boot\n  setprop debug.quote 1\n  write /data/a "b\n  setprop debug.quote 2\n',
     }
     result = run(files, "getprop debug.main && getprop debug.quote")
     assert result.stdout == "1\n1\n"
     for expected in (r"/utf16.rc:1: .*UTF-16", r"/quote.rc:3: .*unclosed quote", r"init.rc:3: .*cycle",
-                     r"init.rc:5: .*did you mean 'start'", r"init.rc:6: .*unset is not set"):
+                     r"init.rc:5: .*did you mean 'start'", r"init.rc:6: .*unset is not set",
+                     r"init.rc:8: .*'vendor_pump' .*/vendor/etc/passwd .*UTF-16"):
         assert re.search(expected, result.log)
 
 
@@ -217,6 +220,34 @@ def test_apex_scripts_are_chosen_by_sdk(run, command):
         "system/build.prop": "ro.build.version.sdk=33\nro.build.version.codename=REL\n",
     }
     assert run(files, "cat /data/version").stdout == "30rc\n"
+
+
+def test_one_apex_is_loaded_and_unloaded_by_message(boot):
+    system = boot({
+        "apex/m/etc/m.rc": "service mine /bin/sleep 1000\n  user root\n",
+        "apex/other/etc/o.rc": "service other /bin/sleep 1000\n  user root\n",
+        MAIN_RC: "",
+    })
+    system.setprop("ctl.apex_load", "m")
+    assert {name: row["starts"] for name, row in system.status()["services"].items()} == {"mine": 0}
+    system.initctl("start", "mine")
+    pid = system.service("mine")["pid"]
+    system.setprop("ctl.apex_unload", "m")
+    assert system.status()["services"] == {}
+    system.wait_until(lambda: system.read(f"/proc/{pid}/stat") is None)
+    assert "no APEX module" in system.exec(["setprop", "ctl.apex_load", "absent"]).check(1).stderr
+
+
+def test_programs_that_moved_into_system_are_found(run, tree):
+    program = "#!/bin/sh\necho $0 >> /data/ran\n"
+    files = {
+        MAIN_RC: "service a /charger\nservice b /sbin/watchdogd\non boot\n  exec_start a\n  exec_start b\n",
+        "system/bin/charger": program,
+        "system/bin/watchdogd": program,
+    }
+    assert run(files, "cat /data/ran").stdout == "/system/bin/charger\n/system/bin/watchdogd\n"
+    assert run(files | {"charger": program}, "head -n 1 /data/ran").stdout == "/charger\n"
+    run_program([BIN / "rcverify", tree(files) / MAIN_RC]).check()
 
 
 def test_a_missing_shell_script_gets_a_stand_in(run):

@@ -146,7 +146,7 @@ static void applies_exports_up_to_a_bad_line(UNUSED void **state) {
     OWNED(buf_clear) struct buf seen = { 0 };
     struct diag diag;
     const char *text = "\xEF\xBB\xBF"
-                       "export A 1\r\n\nexport B \nexport C \"x y\"\nexport D 4";
+                       "export A 1\r\n\nexport B \rexport C \"x y\"\nexport D 4";
     assert_int_equal(rc_parse_exports("/e", span_of(text), note_variable, &seen, &diag), -EINVAL);
     assert_text(seen, "A=1 B= ");
     assert_string_equal(diag.text, "/e:4: want 'export NAME VALUE'");

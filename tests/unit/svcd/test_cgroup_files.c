@@ -22,7 +22,7 @@ static void later_controllers_replace_earlier_ones(UNUSED void **unused) {
                 " [{\"Controller\": \"pids\", \"Path\": \".\", \"NeedsActivation\": true,"
                 " \"MaxActivationDepth\": 1}]}}");
     add_cgroups(&files, "{\"Cgroups\": [{\"Controller\": \"cpu\", \"Path\": \"/b\","
-                        " \"Mode\": \"0750\"}]}");
+                        " \"Mode\": \"0750\", /* last */ },\n],}");
     assert_int_equal(files.n_controllers, 3);
     assert_string_equal(cgroup_files_controller(&files, "cpu")->path, "/b");
     assert_int_equal(cgroup_files_controller(&files, "cpu")->mode, 0750);
@@ -35,13 +35,39 @@ static void later_controllers_replace_earlier_ones(UNUSED void **unused) {
 static void errors_name_their_line(UNUSED void **unused) {
     OWNED(cgroup_files_clear) struct cgroup_files files = { 0 };
     struct diag diag;
-    assert_int_equal(cgroup_files_add_cgroups(&files, "f", span_of("/*\n*/{\n,}"), &diag), -EINVAL);
+    assert_int_equal(cgroup_files_add_cgroups(&files, "f", span_of("/*\n*/{\n:}"), &diag), -EINVAL);
     assert_non_null(text_after(diag.text, "f:3: "));
     assert_int_equal(cgroup_files_add_profiles(&files, "f", span_of("[]"), &diag), -EINVAL);
     assert_int_equal(cgroup_files_add_profiles(&files, "f", span_of(""), &diag), -EINVAL);
     struct span utf16 = { (const uint8_t *)"\xFF\xFE{\0}\0", 6 };
     assert_int_equal(cgroup_files_add_profiles(&files, "f", utf16, &diag), -EINVAL);
     assert_non_null(strstr(diag.text, "UTF-16"));
+}
+
+static void a_wrong_entry_is_named_and_the_rest_taken(UNUSED void **unused) {
+    static const struct {
+        const char *text, *mistake;
+    } cases[] = {
+        { "{\"Cgroups\": {}}", "f: \"Cgroups\" must be a list" },
+        { "{\"Cgroups2\": []}", "f: \"Cgroups2\" must be an object" },
+        { "{\"Cgroups2\": {\"Path\": \"/v2\", \"Mode\": \"rwx\"}}",
+          "f: the Mode of cgroup2 must be octal, not 'rwx'" },
+        { "{\"Cgroups\": [{\"Controller\": \"io\"}, {\"Controller\": \"cpu\", \"Path\": \",]\"}]}",
+          "f: entry 1 of \"Cgroups\" has no \"Path\"" },
+    };
+    OWNED(cgroup_files_clear) struct cgroup_files files = { 0 };
+    struct diag diag;
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+        assert_int_equal(cgroup_files_add_cgroups(&files, "f", span_of(cases[i].text), &diag),
+                         -EINVAL);
+        assert_string_equal(diag.text, cases[i].mistake);
+    }
+    assert_null(cgroup_files_controller(&files, "io"));
+    assert_string_equal(cgroup_files_controller(&files, "cpu")->path, ",]");
+    struct span nameless = span_of("{\"Profiles\": [{\"Name\": \"A\"}, {\"name\": \"B\"}]}");
+    assert_int_equal(cgroup_files_add_profiles(&files, "f", nameless, &diag), -EINVAL);
+    assert_string_equal(diag.text, "f: entry 2 of \"Profiles\" has no \"Name\"");
+    assert_non_null(map_get(&files.profiles, "A"));
 }
 
 static void note(void *user, const char *profile, const struct profile_action *actions,
@@ -75,6 +101,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(later_controllers_replace_earlier_ones),
         cmocka_unit_test(errors_name_their_line),
+        cmocka_unit_test(a_wrong_entry_is_named_and_the_rest_taken),
         cmocka_unit_test(aggregates_follow_replacements),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
