@@ -29,7 +29,7 @@ def running_services():
 
 def test_json_holds_the_samples_behind_each_ratio():
     rows = {row["name"]: row for row in json.loads(bench("respawn", "set", "--json").check().stdout)["rows"]}
-    assert list(rows) == ["respawn", "set"]
+    assert list(rows) == ["respawn", "set", "set-one-core"]
     assert ("s6" in rows["respawn"]["series"]) == bool(shutil.which("s6-svscan"))
     for row in rows.values():
         ours, bare = (row["series"][name]["samples"] for name in ("splitinit", "bare"))

@@ -5,6 +5,7 @@ import ctypes
 import os
 import re
 import signal
+from collections.abc import Iterator
 from pathlib import Path
 
 PR_SET_CHILD_SUBREAPER = 36
@@ -13,6 +14,17 @@ PR_SET_CHILD_SUBREAPER = 36
 def adopt_orphans() -> None:
     """Keeps every process that this one starts among its descendants."""
     ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+@contextlib.contextmanager
+def on_one_core() -> Iterator[None]:
+    """Holds for the processes that are started meanwhile."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def children(pid: int) -> list[int]:

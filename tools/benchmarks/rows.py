@@ -6,7 +6,7 @@ import subprocess
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from . import processes
 from .systems import (BARE, FIVE, MAIN_RC, SPLITINIT, Failure, Programs, Running, sandbox, scratch,
@@ -66,7 +66,7 @@ class Bench:
         """Start times and memory. The systems take turns, so that all meet the same machine."""
         if count not in self._boots:
             times, memory = self._boots[count] = new_samples(), new_samples()
-            for _ in self.rounds(9 if count <= 100 else 5):
+            for _ in self.rounds(21 if count <= 100 else 11):
                 for system in self.systems:
                     with supervise(system, self.programs, count) as running:
                         starts, _deaths = running.wait_for_records(count)
@@ -111,7 +111,7 @@ def memory(bench: Bench) -> list[Row]:
 
 def respawn(bench: Bench) -> list[Row]:
     samples = new_samples()
-    for _ in bench.rounds(2):
+    for _ in bench.rounds(3):
         for system in bench.systems:
             with supervise(system, bench.programs, 100, VICTIMS) as running:
                 starts, deaths = running.wait_for_records(100 + 2 * VICTIMS)
@@ -132,28 +132,42 @@ def idle(bench: Bench) -> list[Row]:
     return [Row("idle", f"Wake-ups in {IDLE_SECONDS} idle seconds", "", samples, None, 0)]
 
 
+def in_both_placements(measure: Callable[[], Row]) -> list[Row]:
+    """Waking another core can cost more than all the work, which flatters any ratio to a round trip."""
+    free = measure()
+    with processes.on_one_core():
+        pinned = measure()
+    return [free, replace(pinned, name=f"{pinned.name}-one-core", title=f"{pinned.title}, on one core")]
+
+
 def read(bench: Bench) -> list[Row]:
     files = {"system/build.prop": "".join(f"bench.s{number}=value\n" for number in range(10000))}
-    samples = bench.probe_rounds(files, "read", "10000")
-    calls = {SPLITINIT: [max(samples.pop("calls"))]}
-    return [Row("read", "Read a property among 10,000", "ns", samples, BARE, 1 / 50),
-            Row("read-calls", "System calls in 10,000 reads", "", calls, None, 0)]
+    calls: list[float] = []
+
+    def measure() -> Row:
+        samples = bench.probe_rounds(files, "read", "10000")
+        calls.extend(samples.pop("calls"))
+        return Row("read", "Read a property among 10,000", "ns", samples, BARE, 1 / 50)
+
+    return [*in_both_placements(measure),
+            Row("read-calls", "System calls in 10,000 reads", "", {SPLITINIT: [max(calls)]}, None, 0)]
 
 
 def set_(bench: Bench) -> list[Row]:
-    samples = scaled(bench.probe_rounds({MAIN_RC: ""}, "set"), US)
-    return [Row("set", "Set a property on an open connection", "µs", samples, BARE, 2)]
+    return in_both_placements(lambda: Row("set", "Set a property on an open connection", "µs",
+                                          scaled(bench.probe_rounds({MAIN_RC: ""}, "set"), US), BARE, 2))
 
 
 def trigger(bench: Bench) -> list[Row]:
-    def with_actions(count: int) -> Samples:
+    def with_actions(count: int) -> Row:
         rc = "".join(f"on property:bench.other{number}=1\n    setprop bench.ran 1\n"
                      for number in range(count - 1))
         rc += "on property:bench.go=*\n    setprop bench.done ${bench.go}\n"
-        return scaled(bench.probe_rounds({MAIN_RC: rc}, "trigger"), US)
+        return Row(f"trigger-{count}", f"From a set to its action's command, {count:,} actions", "µs",
+                   scaled(bench.probe_rounds({MAIN_RC: rc}, "trigger"), US), BARE, 4)
 
-    return [Row(f"trigger-{count}", f"From a set to its action's command, {count:,} actions", "µs",
-                with_actions(count), BARE, 4) for count in (100, 10000)]
+    return [row for count in (100, 10000)
+            for row in in_both_placements(functools.partial(with_actions, count))]
 
 
 def restart(bench: Bench) -> list[Row]:

@@ -17,6 +17,7 @@ SPLITINIT, BARE = "splitinit", "bare"
 MAIN_RC = "system/etc/init/hw/init.rc"
 FIVE = ("initd", "triggerd", "propd", "svcd", "ueventd")
 PATIENCE = 120
+SECONDS_BETWEEN_RUNS = 0.25
 STARTED, KILLED = 0, 1
 
 
@@ -91,6 +92,8 @@ class Running:
         self.system = system
         self._log = folder / "log"
         self._record = folder / "record"
+        # The kernel frees the last run's namespaces and cgroups in the background.
+        time.sleep(SECONDS_BETWEEN_RUNS)
         with self._log.open("w") as log:
             self.began = now()
             self.process = subprocess.Popen(argv, env=environment, text=True, stderr=log,
