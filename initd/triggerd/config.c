@@ -8,8 +8,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
-/* Each item of a message also costs its tag and its length. */
-enum { ITEM_OVERHEAD = 4, BATCH_LIMIT = BODY_LIMIT - 16 };
+/* Each item of a message also costs its tag and its length. A batch is small unless one item is
+ * large, since definitions take ten times their size once they are unpacked. */
+enum { ITEM_OVERHEAD = 4, BATCH_LIMIT = 4096 };
 
 struct users config_users(void) {
     return (struct users){ .etc_first = props_equal("ro.splitinit.users", "etc") };
@@ -68,7 +69,7 @@ struct load *config_prepare_addition(struct triggerd *triggerd) {
     return load;
 }
 
-/* Names or definitions on their way to another daemon, in as few messages as will hold them. */
+/* Names or definitions on their way to another daemon. */
 struct batch {
     struct lane *lane;
     struct arena memory;
