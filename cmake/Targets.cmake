@@ -29,6 +29,10 @@ function(splitinit_program name)
     target_link_libraries(${name} PRIVATE ${ARG_USES})
 endfunction()
 
+function(splitinit_optimize_for_speed name)
+    target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O2>)
+endfunction()
+
 # An unused part of libselinux looks users up, which a static program can't. With no wrappers
 # defined, the link is quiet while that part stays unused, and fails if it doesn't.
 function(splitinit_link_statically name)

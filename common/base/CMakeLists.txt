@@ -1,2 +1,3 @@
 splitinit_library(base
     SOURCES alloc.c arena.c buf.c cli.c clock.c diag.c fd.c folder.c hash.c log.c map.c number.c)
+splitinit_optimize_for_speed(base)
