@@ -139,5 +139,5 @@ int boot_make_store(struct propd *propd, struct diag *diag);
 /* bionic_socket.c */
 void bionic_listen(struct propd *propd);
 /* The answer goes out after this turn. */
-void bionic_answer(struct propd *propd, uint64_t connection, int error);
+void bionic_answer(struct propd *propd, uint64_t id, int error);
 void bionic_unload(struct propd *propd);

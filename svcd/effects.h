@@ -16,7 +16,7 @@ struct host_facts {
     int dev, programs;   /* borrowed: FD_DEV and FD_PROGRAMS */
     uint64_t file_limit; /* the soft RLIMIT_NOFILE for services; 0 leaves it alone */
 };
-void effects_open(const struct host_facts *facts);
+void effects_open(const struct host_facts *given);
 
 /* Processes. */
 

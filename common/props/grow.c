@@ -1,5 +1,6 @@
 #include "props/grow.h"
 #include "base/alloc.h"
+#include <assert.h>
 #include <search.h>
 #include <stdlib.h>
 
@@ -167,6 +168,7 @@ struct prop_record *area_build(struct area_writer *writer, struct span name, str
                                area_link **link) {
     grow_index(writer);
     struct area_node *node = node_at(writer->area, 0);
+    assert(name.data);
     for (struct span rest = name; rest.data;)
         node = child_of(writer, node, area_next_segment(&rest));
     struct prop_record *record = allocate(writer->area, sizeof(*record) + name.len + 1);

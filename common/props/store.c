@@ -188,7 +188,7 @@ unsigned prop_store_percent_used(const struct prop_store *store, const struct pr
 
 int prop_store_set(struct prop_store *store, const char *name, const char *value,
                    struct diag *diag) {
-    struct prop_write write;
+    struct prop_write write = { 0 };
     int r = prop_store_prepare(store, name, value, &write, diag);
     if (r == 0)
         prop_store_write(store, &write);

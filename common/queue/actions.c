@@ -140,9 +140,10 @@ uint32_t *actions_match(const struct actions *actions, const QueuedEvent *event,
     } else if (event->kind != QUEUED_EVENT__KIND__BUILT_IN) {
         collect(actions, event_hash(event->name), &ids, &n_candidates);
     }
-    if (ids)
-        qsort(ids, n_candidates, sizeof(*ids), compare_ids);
     *count = 0;
+    if (!ids)
+        return NULL;
+    qsort(ids, n_candidates, sizeof(*ids), compare_ids);
     for (size_t i = 0; i < n_candidates; i++) {
         if (ids[i] == last)
             continue;

@@ -151,7 +151,7 @@ int se_restorecon(const char *path, unsigned flags, struct diag *diag) {
     struct walk walk = { .flags = flags, .diag = diag };
     struct stat info;
     struct statfs system;
-    if (resolve_parent(path, &walk.path) < 0 || lstat(walk.path.data, &info) < 0) {
+    if (resolve_parent(path, &walk.path) < 0 || lstat(buf_text(&walk.path), &info) < 0) {
         walk.error = diag_errno(diag, "can't relabel %s", path);
     } else {
         walk.device = info.st_dev;

@@ -133,6 +133,8 @@ static struct marked *sort_unpaired(const struct side *side, unsigned fate, size
 }
 
 static void pair_up(struct side *old, struct side *now, unsigned fate) {
+    if (!old->count || !now->count)
+        return;
     size_t n_old, n_now;
     OWNED(memory_drop) struct marked *olds = sort_unpaired(old, fate, &n_old);
     OWNED(memory_drop) struct marked *nows = sort_unpaired(now, fate, &n_now);

@@ -31,10 +31,12 @@ struct task *task_new(struct lane *lane, char *const argv[]) {
                                       .system = (enum system_kind)triggerd->board->system,
                                       .progress = lane->saved.progress };
     struct command *command = &task->command;
-    while (argv && argv[command->argc])
-        command->argc++;
-    command->argv = arena_alloc(memory, (command->argc + 1) * sizeof(*command->argv));
-    for (size_t i = 0; i < command->argc; i++)
+    size_t count = 0;
+    while (argv && argv[count])
+        count++;
+    command->argc = count;
+    command->argv = arena_alloc(memory, (count + 1) * sizeof(*command->argv));
+    for (size_t i = 0; i < count; i++)
         command->argv[i] = arena_copy(memory, argv[i]);
     return task;
 }

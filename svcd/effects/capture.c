@@ -43,9 +43,9 @@ void effects_output_reserve(size_t count) {
     if (wanted <= reserved)
         return;
     reserved = wanted;
-    OWNED(fd_drop)
-    int high = fcntl(host.null, F_DUPFD_CLOEXEC,
-                     (int)(wanted < host.file_limit ? wanted : host.file_limit - 1));
+    int highest = (int)(wanted < host.file_limit ? wanted : host.file_limit - 1);
+    int high = fcntl(host.null, F_DUPFD_CLOEXEC, highest);
+    fd_drop(&high);
 }
 
 int effects_output_open(uint32_t service, bool create) {

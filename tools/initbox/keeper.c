@@ -69,7 +69,8 @@ static _Noreturn void become_initd(const struct keeper_setup *setup, int keeper)
     channel_nudge(keeper);
     process_keep_only((int[]){ null, setup->log, setup->log, setup->ready }, 4);
     char *mode = setup->container ? NULL : "--sandbox";
-    process_exec((char *[]){ TREE_PROGRAMS "/initd", "--ready-fd", "3", mode, NULL });
+    char *initd = TREE_PROGRAMS "/initd";
+    process_exec((char *[]){ initd, "--ready-fd", "3", mode, NULL });
 }
 
 static pid_t start_initd(const struct keeper_setup *setup) {

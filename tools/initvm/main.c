@@ -5,6 +5,7 @@
 #include "image.h"
 #include "relay.h"
 #include "root.h"
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -171,6 +172,7 @@ static int compose_root(struct call *call, struct kernel *kernel, struct tree *t
 
 /* The file appears whole or not at all. */
 static int write_image(struct call *call, struct tree *tree, struct diag *diag) {
+    assert(call->output);
     struct stat info;
     if (stat(call->output, &info) == 0 && !S_ISREG(info.st_mode)) {
         OWNED(fd_drop) int stream = call->as_ext4 ? -1 : open(call->output, O_WRONLY | O_CLOEXEC);

@@ -46,10 +46,8 @@ static void add_process_name(struct buf *out, struct span name) {
     buf_add_printable(out, name);
     for (size_t begin = at; at < out->len; at++) {
         bool is_inner = at > begin && at + 1 < out->len;
-        if (out->data[at] == ' ' &&
-            (!is_inner || out->data[at - 1] == ')' || out->data[at - 1] == '_'))
-            out->data[at] = '_';
-        else if (out->data[at] == ' ' && out->data[at + 1] == ' ')
+        if (out->data[at] == ' ' && (!is_inner || out->data[at - 1] == ')' ||
+                                     out->data[at - 1] == '_' || out->data[at + 1] == ' '))
             out->data[at] = '_';
     }
 }

@@ -30,8 +30,8 @@ static void printed_text_reads_back(void **state UNUSED) {
         "control { verb: 77 }",
         "child_exited { pid: -2147483648 wait_status: 2147483647 }",
         "status { from: 18446744073709551615 }",
-        "define { services { name: \"a\" argv: \"x\" argv: \"\" extra_gids: 1 extra_gids: 0 "
-        "extra_gids: 4294967295 capabilities { value: -9223372036854775808 } } services {} }",
+        ("define { services { name: \"a\" argv: \"x\" argv: \"\" extra_gids: 1 extra_gids: 0 "
+         "extra_gids: 4294967295 capabilities { value: -9223372036854775808 } } services {} }"),
     };
     for (size_t i = 0; i < ARRAY_LEN(texts); i++)
         assert_reads_as(texts[i], PROTOTEXT_ONE_LINE, texts[i]);

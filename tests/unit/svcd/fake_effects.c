@@ -60,7 +60,7 @@ void fake_svcd_set_key(unsigned key, bool down) {
     eventfd_write(bell(&key_bell), 1);
 }
 
-void effects_open(UNUSED const struct host_facts *facts) {}
+void effects_open(UNUSED const struct host_facts *given) {}
 
 static int fail(struct launch_failure *failure, StartFailure__Kind kind, int error) {
     failure->kind = kind;

@@ -36,7 +36,8 @@ static const struct step {
 static size_t *next_step;
 
 static void go_on_with_steps(UNUSED void *user) {
-    log_setup("svcd", 0, &(const _Atomic uint32_t){ 0 });
+    static _Atomic uint32_t quiet;
+    log_setup("svcd", 0, &quiet);
     fake_clock_advance(world->elapsed);
     start_svcd();
     settle();

@@ -275,7 +275,7 @@ static void shutdown_spares_and_waits(UNUSED void **unused) {
     assert_heard("");
 
     uint64_t id = tell(PROCESS__TRIGGERD, "stop_all { kill_at: %llu }",
-                       (unsigned long long)(clock_now() + 3 * NS_PER_S));
+                       (unsigned long long)clock_now() + 3 * NS_PER_S);
     assert_heard("waiting=stopped second=stopping first=stopping vital=running");
     end_process("second", SIGTERM);
     restart_svcd();
