@@ -29,7 +29,8 @@ struct launch {
     const char *cgroup, *console, *default_cpuset;
     int64_t memory_limit; /* negative: none */
     bool oneshot, sigstop, stand_ins;
-    bool first; /* warnings that each start would repeat are given only now */
+    bool output_is_result; /* stdio_to_kmsg then takes stderr alone */
+    bool first;            /* warnings that each start would repeat are given only now */
 };
 
 struct launch_failure {

@@ -94,6 +94,7 @@ static int make_process(struct service *service, const ServiceDef *def, struct a
         .oneshot = service_has(service, FLAG_ONESHOT),
         .sigstop = service_has(service, FLAG_SIGSTOP),
         .stand_ins = props_get_bool("ro.splitinit.stand_ins", false),
+        .output_is_result = service_has(service, FLAG_WANTS_OUTPUT),
         .first = !service->state.starts,
     };
     if (launch.output)

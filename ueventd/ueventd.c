@@ -12,6 +12,7 @@ uint64_t program_start(struct ueventd *self, ServiceDef *program, const char *ca
     RunProgram run = RUN_PROGRAM__INIT;
     run.service = program;
     run.wait = run.want_output = run.literal = program->oneshot = true;
+    program->stdio_to_kmsg = true; /* a remark on stderr is no part of the result */
     run.cause = bytes_of(cause);
     SvcdRequest request = SVCD_REQUEST__INIT;
     request.body_case = SVCD_REQUEST__BODY_RUN;

@@ -86,8 +86,9 @@ static void set_ids(const struct plan *plan) {
 }
 
 static void hand_over_fds(const struct plan *plan) {
+    const int stdio[] = { plan->input, plan->output, plan->errors ? plan->errors : plan->output };
     for (int fd = 0; fd < FIRST_OTHER_FD; fd++)
-        child_check(plan, STEP_DESCRIPTORS, RAW(SYS_dup3, fd ? plan->output : plan->input, fd, 0));
+        child_check(plan, STEP_DESCRIPTORS, RAW(SYS_dup3, stdio[fd], fd, 0));
     for (size_t i = 0; i < plan->n_passed_fds; i++)
         child_check(plan, STEP_DESCRIPTORS, RAW(SYS_fcntl, plan->passed_fds[i], F_SETFD, 0));
 }

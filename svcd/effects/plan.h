@@ -30,6 +30,7 @@ struct plan {
 
     int proc;
     int input, output; /* for stdio; output gives way to the FIFO */
+    int errors;        /* 0: stderr is the same as stdout */
     int fifo_folder;
     char fifo[12]; /* empty if output isn't captured */
     int *kept_fds; /* ascending: the child closes all others */

@@ -60,9 +60,11 @@ static int plan_stdio(const struct launch *launch, struct plan *plan,
                                      launch->console);
     }
     int kmsg = launch->def->stdio_to_kmsg ? open("/dev/kmsg_debug", O_WRONLY | O_CLOEXEC) : -1;
-    if (kmsg >= 0) {
+    if (kmsg >= 0)
         plan_own_fd(plan, plan->output = kmsg);
-    } else if (launch->output) {
+    if (launch->def->stdio_to_kmsg && launch->output_is_result)
+        plan->errors = plan->output;
+    if (launch->output && (kmsg < 0 || launch->output_is_result)) {
         plan_keep_fd(plan, plan->fifo_folder = capture_folder());
         snprintf(plan->fifo, sizeof(plan->fifo), "%u", launch->output);
     }
