@@ -39,9 +39,12 @@ FILES = {
             mkdir /dev/cpuctl/background
             symlink /proc/self/fd/0 /dev/stdin
             mount configfs none /config
+            mkdir /mnt/formats
+            mount binfmt_misc none /mnt/formats
             sysclktz -120
             setkey 0 30 0xb7a
             write /proc/sys/vm/swappiness 42
+            write /dev/cpuctl/cpu.of_another_kernel 1
             mount tracefs tracefs /sys/kernel/tracing
             setprop debug.splitinit.trace 1
 
@@ -126,7 +129,7 @@ FILES = {
 
 @pytest.fixture(scope="module")
 def system(module_vm):
-    machine = module_vm(FILES, props={"ro.test.limit": 48 * MIB})
+    machine = module_vm(FILES, props={"ro.test.limit": 48 * MIB}, modules=["binfmt_misc"])
     machine.sh("modprobe uinput")
     machine.wait_until(lambda: machine.exec("test -c /dev/uinput").returncode == 0)
     return machine
@@ -143,7 +146,8 @@ def control_file(system, service, name):
 
 def test_the_boot_has_no_errors(system):
     assert "error:" not in system.log
-    assert "/config configfs" in system.sh("cat /proc/mounts"), "the kernel got its module"
+    assert "cpu.of_another_kernel: No such file" in system.log
+    assert "/mnt/formats binfmt_misc" in system.sh("cat /proc/mounts"), "the kernel got its module"
 
 
 def test_the_boot_is_recorded_from_the_kernel_on_and_marked_in_its_trace(system):

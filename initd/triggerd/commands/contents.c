@@ -1,5 +1,6 @@
 /* Commands that fill a file. */
 #include "commands/contents.h"
+#include "base/alloc.h"
 #include "base/fd.h"
 #include "base/log.h"
 #include "commands/builtins.h"
@@ -7,10 +8,23 @@
 #include "selinux/labels.h"
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
+#include <linux/magic.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
+#include <unistd.h>
 
 /* The source is read whole, since a kernel file wants its value in one write. */
 enum { COPY_LIMIT = 64 * 1024 * 1024 };
+
+/* sysfs and cgroups answer EACCES when asked to create a file that this kernel doesn't have. */
+static bool is_absent_kernel_file(const char *path) {
+    OWNED(memory_drop) char *copy = must_copy(path);
+    struct statfs info;
+    return access(path, F_OK) < 0 && errno == ENOENT && statfs(dirname(copy), &info) == 0 &&
+           (info.f_type == SYSFS_MAGIC || info.f_type == CGROUP_SUPER_MAGIC ||
+            info.f_type == CGROUP2_SUPER_MAGIC);
+}
 
 int plain_write(const char *path, struct span bytes, struct diag *diag) {
     se_create_begin(path, S_IFREG);
@@ -19,6 +33,8 @@ int plain_write(const char *path, struct span bytes, struct diag *diag) {
     se_create_end();
     if (fd < 0 && errno == ELOOP)
         return diag_fail(diag, -ELOOP, "%s is a symlink, which is not followed", path);
+    if (fd < 0 && errno == EACCES)
+        errno = is_absent_kernel_file(path) ? ENOENT : EACCES;
     if (fd < 0)
         return diag_errno(diag, "can't open %s", path);
     int r = fd_write_all(fd, bytes);
