@@ -39,6 +39,10 @@ void bootargs_add_cmdline(struct bootargs *boot, struct span text) {
     }
 }
 
+void bootargs_assume_slot(struct bootargs *boot) {
+    bootargs_add_cmdline(boot, span_of("androidboot.slot_suffix=_a"));
+}
+
 /* "a", "b" becomes a,b. Lists of boot devices keep the space, as a device's name may hold commas.
  */
 static void unquote(char *value, bool keep_spaces) {

@@ -24,6 +24,8 @@ struct bootargs {
 void bootargs_load(struct bootargs *boot);
 void bootargs_add_cmdline(struct bootargs *boot, struct span text);
 void bootargs_add_bootconfig(struct bootargs *boot, struct span text);
+/* For a rehearsal without a bootloader: slot _a, unless a setting names another. */
+void bootargs_assume_slot(struct bootargs *boot);
 void bootargs_clear(struct bootargs *boot);
 
 /* Each returns NULL for what is absent. */

@@ -11,4 +11,6 @@ void bootargs_load_running(struct bootargs *boot, bool on_device) {
     if (on_device)
         bootargs_load(boot);
     boot->property = read_property;
+    if (props_get_bool("ro.splitinit.stand_ins", false))
+        bootargs_assume_slot(boot);
 }

@@ -1,6 +1,6 @@
 splitinit_program(init
     SOURCES disks.c kernel_mounts.c main.c modules.c policy_source.c process.c ramdisk.c
-            selinux_setup.c
+            selinux_setup.c settings.c
     USES base bootargs fstab_mount modules uevent uevent_node_static selinux_static)
 target_compile_definitions(init PRIVATE
     INSTALLED_FOLDER="${CMAKE_INSTALL_FULL_LIBEXECDIR}/splitinit")

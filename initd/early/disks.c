@@ -20,6 +20,7 @@ struct search {
     const char *wanted;
     const char *found;  /* the wanted device's path */
     struct buf present; /* for the message */
+    bool stand_ins;
 };
 
 static bool has_ext_uuid(const char *device, const char *wanted) {
@@ -76,7 +77,7 @@ static int find_device(struct search *search, struct fstab_entry entry,
         bool may_be_there = !on_disk || exists(entry.source) || text_after(entry.source, "LABEL=");
         int r = may_be_there ? fstab_find_device(&entry, mounter, search->arena, device, diag)
                              : -ENOENT;
-        if (r != -ENOENT || !on_disk)
+        if (r != -ENOENT || !on_disk || search->stand_ins)
             return r;
         if (clock_now() > end)
             return diag_fail(diag, r, "%s did not appear within 10 s; %s%s", search->wanted,
@@ -94,6 +95,11 @@ static void mount_alternatives(struct search *search, const struct fstab_entry *
     const char *device = NULL;
     struct diag diag;
     int r = find_device(search, entries[0], mounter, &device, &diag);
+    if (r < 0 && search->stand_ins) {
+        log_info("%s:%u: stand-ins: %s is skipped, as %s is absent", entries->file, entries->line,
+                 entries->mount_point, entries->source);
+        return;
+    }
     for (size_t i = 0; device && i < count; i++)
         if ((r = fstab_mount(&entries[i], device, mounter, &diag)) == 0)
             break;
@@ -157,7 +163,7 @@ void mount_early_entries(struct bootargs *boot) {
     OWNED(fstab_clear) struct fstab fstab = { 0 };
     bool all_are_early = read_early_fstab(&fstab, boot);
     struct mounter mounter = { .boot = boot, .never_wait = true };
-    struct search search = { .arena = &boot->arena };
+    struct search search = { .arena = &boot->arena, .stand_ins = has_stand_ins(boot) };
     naming_load(&search.naming, "/sys", boot, &fstab);
     for (enum turn turn = TURN_METADATA; turn < TURN_NEVER; turn++) {
         if (turn == TURN_SYSTEM && !is_ramdisk("/"))

@@ -14,6 +14,10 @@ void mount_second_stage_file_systems(void);
 /* output serves for stdout and stderr. */
 void redirect_stdio(const char *input, const char *output);
 
+/* Needs /proc. */
+void load_settings(struct bootargs *boot);
+bool has_stand_ins(struct bootargs *boot);
+
 /* Returns whether any module was loaded. */
 bool load_boot_modules(struct bootargs *boot, bool recovery, bool failure_is_fatal);
 
@@ -52,5 +56,7 @@ static inline bool exists(const char *path) {
 }
 
 #define SAVED_FOLDER "/dev/.splitinit"
+#define BOOT_PROPS "/splitinit/boot-props"
+#define SAVED_BOOT_PROPS SAVED_FOLDER "/boot-props"
 #define SELINUXFS "/sys/fs/selinux"
 #define TESTBED_FSTAB "/splitinit/fstab"

@@ -194,7 +194,7 @@ int main(int argc, char *argv[]) {
         mount_kernel_file_systems();
     }
     const char *folder = own_folder(&boot.arena);
-    bootargs_load(&boot);
+    load_settings(&boot);
     if (from_start)
         first_stage(&boot);
     drop_debug_files_if_locked(&boot);

@@ -20,7 +20,7 @@ void boot_fails(const char *format, ...) {
     log_line(LOG_LEVEL_FATAL, "can't boot: %s", buf_text(&reason));
 
     struct bootargs boot = { 0 };
-    bootargs_load(&boot);
+    load_settings(&boot);
     const char *panic = boot_setting(&boot, "init_fatal_panic");
     const char *target = boot_setting(&boot, "init_fatal_reboot_target");
     sync();

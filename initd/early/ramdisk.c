@@ -16,7 +16,7 @@
 #define SAVED_AGENT SAVED_FOLDER "/agent"
 enum { LARGEST_SAVED_FILE = 256 << 20 };
 
-/* A root that is read-only, and not Android's, may have no folder for these. */
+/* A root that is not Android's may have no folder for these, and is not given one. */
 static const char *const dispensable_mounts[] = { "/mnt", "/debug_ramdisk",
                                                   "/second_stage_resources" };
 
@@ -60,7 +60,7 @@ static void save_testbed_files(void) {
         return;
     if (agent)
         save_file(agent, SAVED_AGENT, 0700);
-    save_file("/splitinit/boot-props", SAVED_FOLDER "/boot-props", 0600);
+    save_file(BOOT_PROPS, SAVED_BOOT_PROPS, 0600);
 }
 
 void use_saved_agent(void) {
@@ -87,16 +87,15 @@ static bool is_within(const char *path, const char *folder) {
 
 static void take_along(const char *path, const char *new_root) {
     OWNED(memory_drop) char *target = must_format("%s%s", new_root, path);
-    (void)make_parents(AT_FDCWD, target, 0755);
-    mkdir(target, 0755);
-    if (mount(path, target, NULL, MS_MOVE, NULL) == 0)
-        return;
-    int error = errno;
-    for (size_t i = 0; error == ENOENT && i < ARRAY_LEN(dispensable_mounts); i++)
+    bool absent_on_disk = !exists(target) && !is_ramdisk(new_root);
+    for (size_t i = 0; absent_on_disk && i < ARRAY_LEN(dispensable_mounts); i++)
         if (text_equal(path, dispensable_mounts[i]) && umount2(path, MNT_DETACH) == 0)
             return;
-    boot_fails("can't move %s into the new root, which needs a folder of that name: %s", path,
-               strerror(error));
+    (void)make_parents(AT_FDCWD, target, 0755);
+    mkdir(target, 0755);
+    if (mount(path, target, NULL, MS_MOVE, NULL) < 0)
+        boot_fails("can't move %s into the new root, which needs a folder of that name: %s", path,
+                   strerror(errno));
 }
 
 void switch_root(const char *new_root) {

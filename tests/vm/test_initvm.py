@@ -23,6 +23,10 @@ def test_the_command_has_stdio_and_the_exit_status(tree):
         "bin": Link("/system/bin"),
         "etc": Link("/system/etc"),
         "init": Link("/system/bin/init"),
+        "vendor/etc/fstab.board": """
+            system /system ext4 ro wait,logical,slotselect,avb,first_stage_mount
+            /dev/block/by-name/metadata /metadata ext4 noatime wait,first_stage_mount
+        """,
     }
     script = """
         printf '%s\\n' "$1" "$(getprop test.booted) $(getprop test.given) $(id -u)"
@@ -32,12 +36,24 @@ def test_the_command_has_stdio_and_the_exit_status(tree):
     """
     done = subprocess.run(
         [INITVM, "run", tree(files), "--prop", "test.given=a 'b'", "--timeout", str(VM_PATIENCE),
+         "--prop", "ro.boot.hardware=board", "--stand-ins",
          "--", "/system/bin/sh", "-c", script, "sh", 'odd "word"\n$x'],
         input=data, capture_output=True)
     assert done.returncode == 7, done.stderr
     assert done.stdout == b'odd "word"\n$x\n' + b"1 a 'b' 0\n" + data
     assert b"to stderr\n" in done.stderr and b"triggerd: " in done.stderr
     assert b"\r" not in done.stderr
+    assert b"fstab.board:1: stand-ins: /system is skipped, as system_a is absent" in done.stderr
+    assert b"slotselect needs" not in done.stderr
+    assert b"fstab.board:2: stand-ins: /metadata is skipped" in done.stderr
+
+
+def test_a_real_device_tree_boots_with_stand_ins(run_vm, corpus):
+    props = {"ro.boot.hardware": "rpi4", "ro.zygote": "zygote64"}
+    result = run_vm(corpus / "aosp", "getprop init.svc.zygote; getprop init.svc.installd;"
+                    " grep -c '/config configfs' /proc/mounts; stat -c '%a %g' /dev/input/event0",
+                    overlays=[corpus / "raspberrypi-4"], props=props, stand_ins=True)
+    assert result.stdout.splitlines() == ["running", "running", "1", "660 1004"]
 
 
 def test_a_shell_on_a_terminal(tree):

@@ -41,11 +41,6 @@ static const char usage[] =
     "Exit status: the command's; else 0 after a shutdown, 3 after a reboot request, 124 at the\n"
     "timeout, and 125 if the boot could not be set up.\n";
 
-/* The first stage needs these before there are properties. */
-static const char *const early_settings[] = { "hardware",     "hardware.platform",
-                                              "fstab_suffix", "slot_suffix",
-                                              "selinux",      "force_normal_boot" };
-
 struct call {
     struct arena arena;
     struct boot_options boot;
@@ -116,17 +111,6 @@ static bool take_root_option(struct call *call, char ***args) {
     return value;
 }
 
-static void pass_early_settings(struct call *call) {
-    for (size_t i = 0; i < call->boot.n_props; i++) {
-        const char *setting = text_after(call->boot.props[i], "ro.boot.");
-        for (size_t k = 0; setting && k < ARRAY_LEN(early_settings); k++) {
-            const char *rest = text_after(setting, early_settings[k]);
-            if (rest && *rest == '=' && !strpbrk(rest, " \t\n\""))
-                add_to_cmdline(call, arena_format(&call->arena, "androidboot.%s", setting));
-        }
-    }
-}
-
 static void parse_call(struct call *call, int argc, char *argv[]) {
     cli_answer_standard_options(argc, argv, usage);
     if (argc < 2)
@@ -147,7 +131,6 @@ static void parse_call(struct call *call, int argc, char *argv[]) {
     if (call->running && call->modules && !call->kernel)
         cli_wrong_call("--modules needs --kernel FILE");
     boot_options_default_prop(&call->boot, "ro.splitinit.capture=1");
-    pass_early_settings(call);
 }
 
 static int compose_root(struct call *call, struct kernel *kernel, struct tree *tree,

@@ -5,12 +5,14 @@
 
 enum { LARGEST_INDEX = 64 << 20 };
 
-/* In the order of loading. ext4 asks for its checksum by name, so no dependency names it. */
+/* In the order of loading. ext4 asks for its checksum by name, so no dependency names it.
+ * Android's init.rc turns the kernel's modprobe off before it mounts configfs. */
 static const char *const loaded[] = { "virtio_pci",     "virtio_blk", "virtio_console",
-                                      "crc32c_generic", "ext4",       "evdev" };
+                                      "crc32c_generic", "ext4",       "evdev",
+                                      "configfs" };
 /* For insmod and modprobe: what rc files commonly use. */
 static const char *const spare[] = { "loop", "zram", "lzo_rle", "dm_verity", "uinput",
-                                     "xts",  "ecb",  "cts",     "configfs",  "overlay" };
+                                     "xts",  "ecb",  "cts",     "overlay" };
 static const char *const lists[] = { "modules.load", "modules.load.recovery",
                                      "modules.load.charger" };
 

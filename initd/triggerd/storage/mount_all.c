@@ -53,8 +53,6 @@ struct mounter command_mounter(struct command *command) {
 
 int disks_read(struct disks *disks, struct command *command, const char *path, struct diag *diag) {
     bootargs_load_running(&disks->boot, command->system == SYSTEM_DEVICE);
-    if (command->stand_ins) /* behind any real one */
-        bootargs_add_cmdline(&disks->boot, span_of("androidboot.slot_suffix=_a"));
     disks->mounter = command_mounter(command);
     disks->mounter.boot = &disks->boot;
     int r = path ? fstab_read(&disks->fstab, path, &disks->boot, command->legacy, diag)
