@@ -1,11 +1,13 @@
 /* Who may set what. */
+#include "base/clock.h"
+#include "base/log.h"
 #include "propd/grants.h"
 #include "propd/propd.h"
 #include <errno.h>
 #include <stdio.h>
 
 #define VENDOR_INIT_CONTEXT "u:r:vendor_init:s0"
-enum { FIRST_VENDOR_INIT_VERSION = 28 };
+enum { FIRST_VENDOR_INIT_VERSION = 28, REFUSALS_LOGGED = 50, REFUSAL_WINDOW_S = 10 };
 
 static int check_policy(const struct propd *propd, const struct set *set, const char *source,
                         const char *name, struct diag *diag) {
@@ -39,6 +41,22 @@ int access_check(const struct propd *propd, const struct set *set, const char *n
                      "permission denied: uid %u may set only debug.* and what a property_grants "
                      "file gives it, not %.200s",
                      uid, name);
+}
+
+bool access_may_log_refusal(struct propd *propd, uid_t uid) {
+    if (uid == 0)
+        return true;
+    uint64_t now = clock_now();
+    if (now >= propd->logged_refusals.until) {
+        propd->logged_refusals.until = now + REFUSAL_WINDOW_S * NS_PER_S;
+        propd->logged_refusals.count = 0;
+    }
+    unsigned count = ++propd->logged_refusals.count;
+    if (count == REFUSALS_LOGGED + 1)
+        log_warning("users' refused requests pass the limit of %d log lines in %d s; the first "
+                    "that is left out came from uid %u",
+                    REFUSALS_LOGGED, REFUSAL_WINDOW_S, uid);
+    return count <= REFUSALS_LOGGED;
 }
 
 const char *access_context_of_file(const struct propd *propd, const char *path) {

@@ -109,9 +109,10 @@ static void read_more(struct connection *connection) {
         if (connection->stage == ANSWERED)
             finish(connection);
     } else if (request.state == BIONIC_MALFORMED || !open || now >= connection->deadline) {
-        log_warning("pid %d, uid %u: %s request to property_service", connection->peer.pid,
-                    connection->peer.uid,
-                    request.state == BIONIC_MALFORMED ? "a malformed" : "an unfinished");
+        if (access_may_log_refusal(connection->propd, connection->peer.uid))
+            log_warning("pid %d, uid %u: %s request to property_service", connection->peer.pid,
+                        connection->peer.uid,
+                        request.state == BIONIC_MALFORMED ? "a malformed" : "an unfinished");
         finish(connection);
     } else {
         uint64_t left = (connection->deadline - now) / 1000 + 1;
@@ -148,8 +149,10 @@ static bool is_over_limit(const struct bionic_socket *socket, uid_t uid) {
 void propd_add_bionic_client(void *self, int fd, const struct caller *peer) {
     struct propd *propd = self;
     if (is_over_limit(propd->bionic, peer->uid)) {
-        log_warning("uid %u is past the limit on connections to property_service, %d for each user",
-                    peer->uid, CONNECTIONS_PER_USER);
+        if (access_may_log_refusal(propd, peer->uid))
+            log_warning(
+                "uid %u is past the limit on connections to property_service, %d for each user",
+                peer->uid, CONNECTIONS_PER_USER);
         send_code(fd, BIONIC_SET_FAILED);
         close(fd);
         return;

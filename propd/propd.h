@@ -68,6 +68,10 @@ struct propd {
         char name[PROGRAM_NAME_SIZE];
     } last_program;
     bool told_of_unsaved;
+    struct {
+        uint64_t until;
+        unsigned count;
+    } logged_refusals;
 };
 
 /* A function below that takes a set and a diag leaves a refusal for its caller to send. */
@@ -115,6 +119,8 @@ void progress_save(struct propd *propd);
 int access_check(const struct propd *propd, const struct set *set, const char *name,
                  struct diag *diag);
 const char *access_context_of_file(const struct propd *propd, const char *path);
+/* Asked before a client's refusal is logged, so that users can't flood the log or stall on it. */
+bool access_may_log_refusal(struct propd *propd, uid_t uid);
 
 /* control.c: names that ask for something. */
 int control_forward(struct propd *propd, const struct set *set, struct diag *diag);

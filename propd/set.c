@@ -50,7 +50,8 @@ struct set set_restore(const WaitingSet *saved) {
 
 void set_answer(struct propd *propd, const struct set *set, int error, const char *reason) {
     /* Only our own callers get the reason, and a denial is the owner's business too. */
-    if (error < 0 && (!set->caller.id || (error == -EACCES && is_from_client(set)))) {
+    bool worth_a_line = error < 0 && (!set->caller.id || (error == -EACCES && is_from_client(set)));
+    if (worth_a_line && (!is_from_client(set) || access_may_log_refusal(propd, set->caller.uid))) {
         OWNED(buf_clear) struct buf setter = { 0 };
         describe_setter(set, &setter);
         log_warning("%s: %s", buf_text(&setter), reason);

@@ -11,6 +11,8 @@
 #include <stdlib.h>
 
 enum { STEPS_PER_TURN = 64, LOOP_DEPTH = 1000, QUEUE_LANE_ID = 0 };
+/* A loop that adds more events than it takes fills the queue long before it gets deep. */
+enum { GROWING_LOOP_DEPTH = 10, GROWING_LOOP_BACKLOG = 10000 };
 #define CATCH_UP_PATIENCE NS_PER_S
 
 static struct lane *add_lane(struct triggerd *triggerd, uint64_t id) {
@@ -251,23 +253,29 @@ static bool has_caught_up(struct triggerd *triggerd) {
     return !behind;
 }
 
-static void log_action(const struct triggerd *triggerd, const struct queue_step *step) {
+static void log_action(struct triggerd *triggerd, const struct queue_step *step) {
     bool routine = triggerd->saved.has_been_idle && !*step->action->event;
     enum log_level level = routine ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO;
-    bool loops = step->event->depth == LOOP_DEPTH;
-    if (!loops && (step->event->depth > LOOP_DEPTH || level > triggerd->board->log_threshold))
+    uint32_t depth = step->event->depth;
+    bool grows = !triggerd->told_of_growing_loop && depth >= GROWING_LOOP_DEPTH &&
+                 queue_waiting(triggerd->queue) >= GROWING_LOOP_BACKLOG;
+    bool loops = depth == LOOP_DEPTH || grows;
+    triggerd->told_of_growing_loop |= grows;
+    if (!loops && (depth > LOOP_DEPTH || level > triggerd->board->log_threshold))
         return;
     OWNED(buf_clear) struct buf trigger = { 0 };
     rc_format_trigger(step->action, &trigger);
     if (loops)
-        log_warning("%s:%u: on %s: this is a trigger loop: %d events in a row have led to it",
-                    step->action->file, step->action->line, buf_text(&trigger), LOOP_DEPTH);
+        log_warning("%s:%u: on %s: this is a trigger loop: %u events in a row have led to it%s",
+                    step->action->file, step->action->line, buf_text(&trigger), depth,
+                    grows ? ", and the queue is filling up" : "");
     else
         log_line(level, "on %s (%s:%u)", buf_text(&trigger), step->action->file,
                  step->action->line);
 }
 
 static void fall_idle(struct triggerd *triggerd) {
+    triggerd->told_of_growing_loop = false;
     if (!triggerd->saved.has_been_idle) {
         effect_mark_booting(triggerd->daemon, false);
         record_first_idle(triggerd);

@@ -47,6 +47,7 @@ struct triggerd {
     /* The queue's next step waits until changes_taken has reached this. */
     uint64_t catch_up_to, catch_up_ping;
     bool catching_up;
+    bool told_of_growing_loop;
     struct caller *settlers;
     size_t n_settlers;
 

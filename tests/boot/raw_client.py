@@ -139,10 +139,12 @@ def deaf(*endpoints):
 
 
 def flood(name, count):
-    """How many of the sets were taken, and the last verdict."""
+    """How many of the sets were taken, and the last verdict. N in the name stands for the count."""
     connection = connect("propd")
-    verdicts = [call(connection, packet(field(PROPD_SET, field(1, name.encode()) + field(2, b"%d" % n))))
-                for n in range(int(count))]
+    verdicts = []
+    for number in map(str, range(int(count))):
+        body = field(1, name.replace("N", number).encode()) + field(2, number.encode())
+        verdicts.append(call(connection, packet(field(PROPD_SET, body))))
     return sum(error == 0 for error, _ in verdicts), verdicts[-1]
 
 

@@ -81,6 +81,13 @@ def test_a_packet_one_byte_past_the_limit_is_refused(system, endpoint):
     assert past[0] == errno.EMSGSIZE and "64 KiB" in past[1]
 
 
+def test_refused_sets_do_not_flood_the_log(boot):
+    system = boot({MAIN_RC: "", **CLIENT})
+    assert ask(system, USER, "flood", "denied.N", 2000)[0] == 0
+    assert "not denied.0" in system.log and "pass the limit of 50 log lines" in system.log
+    assert system.log.count("not denied.") < 1000
+
+
 def test_a_flood_of_sets_at_a_blocked_queue_is_refused_at_the_limit(boot, capped):
     room = 500
     script = ("on fill\n" + "trigger x\n" * (100_000 - room) + "setprop debug.full 1\n"
@@ -107,7 +114,8 @@ def test_a_flood_of_sets_at_a_blocked_queue_is_refused_at_the_limit(boot, capped
 @pytest.mark.parametrize("script, line", [
     ("on go\n  trigger go\n", 1),
     ("on go\n  setprop a 1\non property:a=1\n  setprop a 1\n", 3),
-], ids=["events", "properties"])
+    ("on go\n" + "  trigger go\n" * 2, 1),
+], ids=["events", "properties", "doubling"])
 def test_a_trigger_loop_is_named_and_starves_neither_clients_nor_shutdown(boot, script, line):
     system = boot(script)
     system.initctl("trigger", "go")
