@@ -97,6 +97,7 @@ MISTAKES = [
      [f"{line} error unknown-user" for line in (2, 3, 4)], "did you mean 'system'?"),
     ("import /${ro.board}.rc\n", ["1 warning unresolved-import"], "--prop ro.board="),
     ("import /init.${ro.hardware}.rc\n", ["1 warning unresolved-import"], "--prop ro.hardware="),
+    ("import /boards/${ro.hardware}/init.rc\n", ["1 warning unresolved-import"], "--prop ro.hardware="),
     ("on post-fs-dta\n  write /a b\n", ["1 warning untriggered-event"], "'post-fs-data'?"),
     ("on init\n  trigger boot\non fs\n  write /a b\n", ["3 warning untriggered-event"], "'fs'"),
 ]

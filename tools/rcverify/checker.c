@@ -54,8 +54,7 @@ static char *unset_property(const struct checker *checker, const struct rc_findi
     }
     /* A boot makes this value up when the bootloader gives none. */
     const char *hardware = values_get(&checker->values, "ro.hardware");
-    bool made_up =
-        hardware && text_equal(hardware, "unknown") && strstr(finding->text, ".unknown.");
+    bool made_up = hardware && text_equal(hardware, "unknown") && strstr(finding->text, "unknown");
     return made_up ? must_copy("ro.hardware") : NULL;
 }
 
