@@ -16,12 +16,15 @@ foreach(name ${host_programs} initchart)
 endforeach()
 install(DIRECTORY ${PROJECT_BINARY_DIR}/links/ TYPE BIN)
 
-foreach(name ${host_programs})
+foreach(name ${host_programs} initchart)
     install(FILES tools/completion.bash RENAME ${name}
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 endforeach()
+# Not with the checkout's modes: a boot skips group-writable rc files, and others must read them.
 install(DIRECTORY proto examples DESTINATION ${CMAKE_INSTALL_DATADIR}/splitinit
-    USE_SOURCE_PERMISSIONS PATTERN CMakeLists.txt EXCLUDE)
+    PATTERN CMakeLists.txt EXCLUDE
+    REGEX /examples/[^/]+/system/bin/[^/]+$
+    PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
 install(DIRECTORY docs/man/ TYPE MAN)
 install(DIRECTORY docs/ TYPE DOC PATTERN man EXCLUDE)
 
@@ -29,10 +32,12 @@ if(SPLITINIT_STATIC)
     if(SPLITINIT_SANITIZE OR SPLITINIT_FUZZ)
         message(FATAL_ERROR "The sanitizers' run-time can't be linked statically")
     endif()
-    # By name and not by path, so that the linker takes the archive where there is -static.
+    # As -lNAME: with a path the linker would not take the archive where there is -static, and a
+    # bare name would mean the project's own target of that name.
     foreach(library protobuf_c event cap selinux jansson)
+        list(TRANSFORM ${library}_STATIC_LIBRARIES PREPEND -l OUTPUT_VARIABLE flags)
         set_target_properties(PkgConfig::${library} PROPERTIES
-            INTERFACE_LINK_LIBRARIES "${${library}_STATIC_LIBRARIES}"
+            INTERFACE_LINK_LIBRARIES "${flags}"
             INTERFACE_LINK_DIRECTORIES "${${library}_STATIC_LIBRARY_DIRS}")
     endforeach()
     target_compile_definitions(selinux PRIVATE LINK_LIBSELINUX)
@@ -53,8 +58,6 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION admin)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
-# No program links libselinux for the daemons, which open it at run time.
-set(CPACK_DEBIAN_PACKAGE_DEPENDS libselinux1)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "procps, python3, uidmap")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "busybox-static, e2fsprogs, kmod, qemu-system-x86, secilc")
 include(CPack)

@@ -1,4 +1,4 @@
-# Bash completion for initbox, initvm and rcverify. The options come from each program's --help.
+# Bash completion for the host's tools. The options come from each program's --help.
 # shellcheck shell=bash
 
 _splitinit_offer() {
@@ -19,6 +19,9 @@ _splitinit() {
     case "${program##*/} $COMP_CWORD $previous $word" in
     "initbox 1 "*) _splitinit_offer "$word" run exec clean --help --version ;;
     "initvm 1 "*) _splitinit_offer "$word" run image --help --version ;;
+    "initchart 1 "*) _splitinit_offer "$word" pack compare --help --version ;;
+    initchart*" --sort "*) _splitinit_offer "$word" start change ;;
+    initchart*) [[ $word == -* ]] && _splitinit_offer "$word" "$("$program" "${COMP_WORDS[1]}" --help | grep -oE -- ' --?[a-z]+' | sort -u)" ;;
     initbox*" --name "*) _splitinit_offer "$word" "$(_splitinit_sandboxes)" ;;
     initvm*" --format "*) _splitinit_offer "$word" cpio ext4 ;;
     initvm*" --accel "*) _splitinit_offer "$word" kvm tcg ;;
@@ -27,4 +30,4 @@ _splitinit() {
     esac
 }
 
-complete -o default -F _splitinit initbox initvm rcverify
+complete -o default -F _splitinit initbox initchart initvm rcverify

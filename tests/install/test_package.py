@@ -94,4 +94,5 @@ def test_cmake_installs_the_same_files_under_destdir(root, folder):
     prefix = stage / "opt/board"
     assert ({path.relative_to(prefix) for path in prefix.rglob("*")} ==
             {path.relative_to(root / "usr") for path in (root / "usr").rglob("*")})
+    assert {path.stat().st_mode & 0o777 for path in stage.rglob("*")} == {0o644, 0o755}
     assert (prefix / "bin/initbox").resolve() == prefix / "libexec/splitinit/initbox"

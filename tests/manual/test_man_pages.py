@@ -38,6 +38,8 @@ def test_a_page_has_every_option_of_the_help(program):
     ("initbox run tree --st", ["--stand-ins"]),
     ("initbox run tree -- ls --st", []),
     ("initbox run tr", []),
+    ("initchart compare --s", ["--sort"]),
+    ("initchart compare --sort c", ["change"]),
     ("initvm image tree --format e", ["ext4"]),
     ("rcverify --list", ["--list-checks", "--list-keywords"]),
     ("rcverify --disable import-cy", ["import-cycle"]),
