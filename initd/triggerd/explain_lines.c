@@ -201,6 +201,11 @@ static void say_other_value(struct account *account, int depth, const Command *c
         say(account, depth, "Its value expands to '%s' now, not to '%s'.", value, goal->value);
 }
 
+static bool is_overwritten(const Command *command, const struct goal *goal) {
+    return goal->value && command_row(command)->id == RC_SETPROP &&
+           text_equal(command->words[2], goal->value) && !props_equal(goal->name, goal->value);
+}
+
 static void say_line(struct account *account, int depth, struct line line,
                      const struct goal *goal) {
     struct arena *arena = &account->memory;
@@ -220,6 +225,10 @@ static void say_line(struct account *account, int depth, struct line line,
         say(account, depth + 1, "It comes later in the event at hand%s.", behind_text(account));
     else if (failure)
         say(account, depth + 1, "It ran %s, and failed: %s", ago(ran, arena), failure);
+    else if (ran && is_overwritten(command, goal))
+        say(account, depth + 1,
+            "It ran %s, but a later set has replaced that value: see initctl why --prop %s.",
+            ago(ran, arena), goal->name);
     else if (ran)
         say(account, depth + 1, "It ran %s.", ago(ran, arena));
     else if (history_is_full(account->triggerd))

@@ -41,6 +41,8 @@ MAIN = textwrap.dedent("""\
         critical
         oneshot
     on boot
+        setprop test.usb adb
+        setprop test.usb none
         setprop test.mode slow
         class_start default
         stop halted
@@ -123,7 +125,8 @@ CAUSES = {
     "segv": ["oneshot", "SIGSEGV"],
     "unmounted": ["nonencrypted has not happened", "This line would trigger it",
                   place("mount_all /fstab.board --late"), "mount-disks has not happened"],
-    "debugger": [place("setprop test.usb"), "expands to '1' now, not to 'adb'"],
+    "debugger": [place("setprop test.usb adb"), "a later set has replaced",
+                 place("setprop test.usb ${test.from.file}"), "expands to '1' now, not to 'adb'"],
     "halted": ["told to stop: `stop halted`", place("stop halted")],
 }
 
