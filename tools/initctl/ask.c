@@ -12,11 +12,16 @@ static struct endpoint {
     const ProtobufCMessageDescriptor *request_type, *reply_type;
     struct client client;
 } endpoints[PROCESS_COUNT] = {
-    [PROCESS__INITD] = { &initd_request__descriptor, &initd_reply__descriptor },
-    [PROCESS__TRIGGERD] = { &triggerd_request__descriptor, &triggerd_reply__descriptor },
-    [PROCESS__PROPD] = { &propd_request__descriptor, &propd_reply__descriptor },
-    [PROCESS__SVCD] = { &svcd_request__descriptor, &svcd_reply__descriptor },
-    [PROCESS__UEVENTD] = { &ueventd_request__descriptor, &ueventd_reply__descriptor },
+    [PROCESS__INITD] = { .request_type = &initd_request__descriptor,
+                         .reply_type = &initd_reply__descriptor },
+    [PROCESS__TRIGGERD] = { .request_type = &triggerd_request__descriptor,
+                            .reply_type = &triggerd_reply__descriptor },
+    [PROCESS__PROPD] = { .request_type = &propd_request__descriptor,
+                         .reply_type = &propd_reply__descriptor },
+    [PROCESS__SVCD] = { .request_type = &svcd_request__descriptor,
+                        .reply_type = &svcd_reply__descriptor },
+    [PROCESS__UEVENTD] = { .request_type = &ueventd_request__descriptor,
+                           .reply_type = &ueventd_reply__descriptor },
 };
 
 const ProtobufCMessageDescriptor *request_type_of(Process process) {

@@ -156,8 +156,7 @@ static void reports_bad_context_lines(UNUSED void **state) {
 static void reads_a_prop_file_however_it_was_saved(UNUSED void **state) {
     static const char *const forms[] = {
         "a=1\n# c\nb = x = \"y\" # z\nimport=\n",
-        "\xEF\xBB\xBF"
-        "a=1\r\n# c\r\nb = x = \"y\" # z\r\nimport=",
+        "\357\273\277a=1\r\n# c\r\nb = x = \"y\" # z\r\nimport=",
         "\ta\t=\t1 \r  # c\rb=x = \"y\" # z  \rimport =\r\r",
     };
     for (size_t i = 0; i < ARRAY_LEN(forms); i++) {

@@ -5,6 +5,7 @@
 #include "spine/host.h"
 #include <errno.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -12,7 +13,7 @@ enum { KIND_ONE = 1, KIND_CALLER };
 
 static uint64_t count_of(struct daemon *daemon) {
     size_t count;
-    OWNED(memory_drop) uint64_t *ids = state_ids(daemon_state(daemon), KIND_ONE, &count);
+    free(state_ids(daemon_state(daemon), KIND_ONE, &count));
     return count;
 }
 
