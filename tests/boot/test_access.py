@@ -55,6 +55,12 @@ def test_every_request_type_gets_the_verdict_that_the_manual_gives(system, endpo
     assert refused(system, 0, endpoint, every) == set(for_daemons)
 
 
+def test_a_user_can_read_the_status(system):
+    text = system.sh(f"setpriv --reuid {USER} --regid {USER} --clear-groups initctl status --json")
+    rows = json.loads(text)["services"] + json.loads(text)["daemons"]
+    assert {row["name"]: (row["pid"], row["starts"]) for row in rows} == processes(system)
+
+
 def test_an_unknown_request_type_is_refused(system):
     for endpoint in request_types():
         [(error, _)] = json.loads(system.sh(["raw_client", 0, "each_request", endpoint, 999]))
