@@ -1,5 +1,6 @@
 #include "bootargs/bootargs.h"
 #include "base/fd.h"
+#include "base/lines.h"
 #include <ctype.h>
 #include <dirent.h>
 #include <fcntl.h>
@@ -60,7 +61,7 @@ static void unquote(char *value, bool keep_spaces) {
 
 void bootargs_add_bootconfig(struct bootargs *boot, struct span text) {
     char *rest = arena_copy_span(&boot->arena, text);
-    for (char *line; (line = strsep(&rest, "\n"));) {
+    for (char *line; (line = lines_cut(&rest));) {
         char *value = trim(cut_value(line));
         struct bootarg setting = { trim(line), value };
         unquote(value, text_equal(setting.key, "androidboot.boot_device") ||

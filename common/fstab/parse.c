@@ -1,4 +1,5 @@
 #include "base/buf.h"
+#include "base/lines.h"
 #include "base/log.h"
 #include "base/number.h"
 #include "fstab/fstab.h"
@@ -7,7 +8,7 @@
 #include <sys/mount.h>
 
 enum { FIELDS = 5 };
-#define BLANKS " \t\r"
+#define BLANKS " \t"
 
 struct parser {
     struct fstab *fstab;
@@ -255,6 +256,7 @@ static void detect_format(struct parser *parser, char *const field[], size_t cou
 
 static void parse_line(struct parser *parser, char *line, bool *is_first) {
     char *field[FIELDS], *rest = NULL;
+    const char *hint = invisible_character_hint(line);
     size_t count = 0;
     while (count < FIELDS && (field[count] = strtok_r(count ? NULL : line, BLANKS, &rest)))
         count++;
@@ -271,7 +273,7 @@ static void parse_line(struct parser *parser, char *line, bool *is_first) {
         add_entry(parser, field[2], field[0], field[1], FSTAB_RECOVERY_ONLY);
     } else if (count < FIELDS) {
         report(parser, true, "fstab-syntax",
-               "want 5 fields (source, mount point, type, options, flags), got %zu", count);
+               "want 5 fields (source, mount point, type, options, flags), got %zu%s", count, hint);
     } else {
         parse_entry(parser, field);
     }
@@ -283,8 +285,8 @@ int fstab_parse(struct fstab *fstab, const char *file, struct span bytes,
     size_t count_before = fstab->count;
     char *text = arena_copy_span(&fstab->arena, bytes);
     bool is_text = strlen(text) == bytes.len, is_first = true;
-    char *rest = is_text ? text + (text_after(text, "\xEF\xBB\xBF") ? 3 : 0) : NULL;
-    for (char *line; (line = strsep(&rest, "\n"));) {
+    char *rest = is_text ? lines_begin(text) : NULL;
+    for (char *line; (line = lines_cut(&rest));) {
         parser.line++;
         parse_line(&parser, line, &is_first);
     }

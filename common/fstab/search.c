@@ -1,5 +1,6 @@
 #include "base/fd.h"
 #include "base/folder.h"
+#include "base/lines.h"
 #include "base/number.h"
 #include "fstab/fstab.h"
 #include <errno.h>
@@ -53,10 +54,10 @@ static void drop_skipped(struct fstab *fstab) {
     OWNED(buf_clear) struct buf list = { 0 };
     if (file_read(AT_FDCWD, SKIP_LIST, FSTAB_LIMIT, &list) < 0 || !list.len)
         return;
-    char *rest = list.data + (text_after(list.data, "\xEF\xBB\xBF") ? 3 : 0);
-    for (char *line; (line = strsep(&rest, "\n"));) {
+    char *rest = lines_begin(list.data);
+    for (char *line; (line = lines_cut(&rest));) {
         line += strspn(line, " \t");
-        line[strcspn(line, " \t\r")] = '\0';
+        line[strcspn(line, " \t")] = '\0';
         if (*line && *line != '#')
             drop_matching(fstab, line);
     }

@@ -1,5 +1,6 @@
 #include "modules/modules.h"
 #include "base/fd.h"
+#include "base/lines.h"
 #include "base/log.h"
 #include "base/map.h"
 #include <errno.h>
@@ -9,7 +10,7 @@
 #include <unistd.h>
 
 enum { INDEX_LIMIT = 64 * 1024 * 1024, DEPTH_LIMIT = 64 };
-#define BLANKS " \t\r"
+#define BLANKS " \t"
 
 /* The lists stay as the index wrote them, since few of a kernel's modules are ever loaded. */
 struct module {
@@ -110,13 +111,12 @@ static char *read_index(struct modules *modules, const char *path) {
     int r = file_read(AT_FDCWD, path, INDEX_LIMIT, &text);
     if (r < 0 && r != -ENOENT)
         log_error("can't read %s: %s", path, strerror(-r));
-    const char *after_mark = text_after(buf_text(&text), "\xEF\xBB\xBF");
-    return r < 0 ? NULL : arena_copy(&modules->arena, after_mark ? after_mark : buf_text(&text));
+    return r < 0 ? NULL : lines_begin(arena_copy(&modules->arena, buf_text(&text)));
 }
 
 /* Cuts off the next line that is not blank or a comment, without blanks at its ends. */
 static char *next_line(char **text, unsigned *number) {
-    for (char *line; (line = strsep(text, "\n"));) {
+    for (char *line; (line = lines_cut(text));) {
         ++*number;
         line += strspn(line, BLANKS);
         for (char *end = line + strlen(line); end > line && strchr(BLANKS, end[-1]);)

@@ -1,4 +1,5 @@
 /* findings.c: reporting what is wrong in a script. */
+#include "base/lines.h"
 #include "rc/script.h"
 #include "rc/suggest.h"
 
@@ -67,15 +68,6 @@ static void suggest_keyword(const char *word, bool in_service, struct diag *diag
     rc_suggestion_offer(&suggestion, "import");
     rc_suggestion_offer(&suggestion, "on");
     rc_suggestion_add(&suggestion, diag);
-}
-
-/* Pasted from a web page or a word processor, these look like a blank or like nothing. */
-static const char *invisible_character_hint(const char *word) {
-    if (strstr(word, "\xC2\xA0"))
-        return " (it holds a no-break space)";
-    if (strstr(word, "\xE2\x80\x8B") || strstr(word, "\xEF\xBB\xBF"))
-        return " (it holds a zero-width character)";
-    return "";
 }
 
 void script_report_unknown(struct script *script, const struct rc_statement *statement,

@@ -1,4 +1,5 @@
 #include "uevent/rules.h"
+#include "base/lines.h"
 #include "base/number.h"
 #include "rc/tokenizer.h"
 #include <ctype.h>
@@ -255,8 +256,13 @@ static void parse_source(struct source *source, struct span text) {
         source->line = statement.line;
         source->check = "ueventd-syntax";
         source->subject = NULL;
-        if (r < 0 || parse_statement(source, statement.n_words, statement.words, &diag) < 0)
-            report(source, RC_ERROR, source->check, source->subject, diag.text);
+        if (r > 0 && parse_statement(source, statement.n_words, statement.words, &diag) == 0)
+            continue;
+        const char *hint = "";
+        for (size_t i = 0; r > 0 && i < statement.n_words && !*hint; i++)
+            hint = invisible_character_hint(statement.words[i]);
+        OWNED(memory_drop) char *message = must_format("%s%s", diag.text, hint);
+        report(source, RC_ERROR, source->check, source->subject, message);
     }
     for (size_t i = 0; i < source->n_imports; i++) {
         source->line = source->imports[i].line;

@@ -1,6 +1,7 @@
 /* Choosing the policy: one binary file, a precompiled one that fits the partitions, or their CIL.
  */
 #include "base/fd.h"
+#include "base/lines.h"
 #include "base/log.h"
 #include "early.h"
 #include <errno.h>
@@ -35,8 +36,7 @@ static const char *first_line(const char *path, struct arena *arena) {
     OWNED(buf_clear) struct buf bytes = { 0 };
     if (file_read(AT_FDCWD, path, 1 << 16, &bytes) < 0)
         return NULL;
-    const char *line = text_after(buf_text(&bytes), "\xef\xbb\xbf");
-    line = line ? line : buf_text(&bytes);
+    const char *line = lines_begin(arena_copy(arena, buf_text(&bytes)));
     line += strspn(line, " \t");
     int len = (int)strcspn(line, "\r\n");
     while (len && strchr(" \t", line[len - 1]))

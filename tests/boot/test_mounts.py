@@ -148,3 +148,10 @@ def test_real_device_files_have_no_false_errors(corpus, tmp_path):
     assert len(errors) == 2 and all("exynos-9810" in line for line in errors), errors
     assert "/data/modem.bin" in errors[0] + errors[1]
     assert "want /sys/PATTERN ATTRIBUTE" in errors[0] + errors[1]
+
+
+@pytest.mark.parametrize("name, line", [("fstab", "a /a ext4 ro\u00a0wait"),
+                                        ("ueventd.rc", "/dev/a 0660\u00a0root root")])
+def test_a_no_break_space_is_named(tmp_path, name, line):
+    (tmp_path / name).write_bytes(line.encode())
+    assert "(it holds a no-break space)" in run_program([BIN / "rcverify", tmp_path / name]).check(1).stdout

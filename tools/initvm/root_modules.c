@@ -1,4 +1,5 @@
 #include "base/fd.h"
+#include "base/lines.h"
 #include "root.h"
 #include <errno.h>
 #include <fcntl.h>
@@ -37,12 +38,11 @@ static char *module_name(struct arena *arena, const char *path) {
 }
 
 static char *lines_of(struct arena *arena, const struct buf *text) {
-    const char *after_mark = text_after(buf_text(text), "\xef\xbb\xbf");
-    return arena_copy(arena, after_mark ? after_mark : buf_text(text));
+    return lines_begin(arena_copy(arena, buf_text(text)));
 }
 
 static void map_lines(struct map *map, struct arena *arena, const struct buf *text) {
-    for (char *rest = lines_of(arena, text), *line; (line = strsep(&rest, "\n"));)
+    for (char *rest = lines_of(arena, text), *line; (line = lines_cut(&rest));)
         if (*line)
             map_put(map, module_name(arena, line), line);
 }
@@ -87,7 +87,7 @@ static int extend_list(struct packer *packer, const char *name, struct diag *dia
         if (pack(packer, loaded[i]))
             buf_format(&list, "%s\n", loaded[i]);
     buf_add_text(&list, lines_of(arena, &own));
-    for (char *rest = lines_of(arena, &own), *line; (line = strsep(&rest, "\n"));)
+    for (char *rest = lines_of(arena, &own), *line; (line = lines_cut(&rest));)
         pack(packer, line + strspn(line, " \t"));
     replace_file(packer, name, &list);
     return 0;
@@ -104,7 +104,7 @@ static int extend_aliases(struct packer *packer, struct diag *diag) {
                       diag);
     if (kept.len)
         buf_add_byte(&kept, '\n');
-    for (char *rest = known.data, *line; (line = strsep(&rest, "\n"));) {
+    for (char *rest = known.data, *line; (line = lines_cut(&rest));) {
         const char *module = strrchr(line, ' ');
         if (module && map_get(&packer->present, module + 1))
             buf_format(&kept, "%s\n", line);

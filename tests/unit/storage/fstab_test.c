@@ -66,6 +66,15 @@ static void an_error_rejects_the_file_and_a_warning_does_not(UNUSED void **state
     assert_diary("1 error fstab-syntax\n");
 }
 
+static void every_line_ending_counts_once(UNUSED void **state) {
+    OWNED(fstab_clear) struct fstab fstab = { 0 };
+    const char *text = "# one\ra /a ext4 ro wait\r\nb /b ext4 ro wait\n\rc /c ext4 ro wait";
+    assert_int_equal(parse(&fstab, text, NULL, false), 0);
+    assert_int_equal(fstab.count, 3);
+    assert_int_equal(fstab.entries[2].line, 5);
+    assert_diary("");
+}
+
 static void other_programs_formats_are_told_apart(UNUSED void **state) {
     OWNED(fstab_clear) struct fstab fstab = { 0 };
     assert_int_equal(parse(&fstab, "/boot mtd boot\n/sd vfat /dev/a /dev/b x=y\n", NULL, false), 0);
@@ -134,6 +143,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         scratch_test(fields_and_flags),
         scratch_test(an_error_rejects_the_file_and_a_warning_does_not),
+        scratch_test(every_line_ending_counts_once),
         scratch_test(other_programs_formats_are_told_apart),
         scratch_test(the_search_order),
         scratch_test(the_device_tree),

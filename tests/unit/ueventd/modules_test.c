@@ -53,7 +53,7 @@ static void aliases_and_failures(UNUSED void **state) {
     assert_int_equal(modules_load(modules, "ping", &diag), 0);
     assert_diary("/broken.ko []\n/pong.ko []\n/ping.ko []\n");
 
-    scratch_write("/list", "present.ko\r\nbanned\n\n# note\nbroken\nafter\n");
+    scratch_write("/list", "present.ko\r\nbanned\n\n# note\rbroken\nafter\n");
     OWNED(memory_drop) char *list = must_format("%s/list", scratch_root());
     assert_int_equal(modules_load_list(modules, list, &diag), -ENODEV);
     assert_non_null(strstr(diag.text, "/list:5: can't load"));
