@@ -186,8 +186,3 @@ def test_a_failure_names_what_is_missing(run_vm):
                     cmdline="androidboot.hardware=board androidboot.init_fatal_reboot_target=help")
     assert "can't boot: /fstab.board:1: /dev/block/by-name/system did not appear" in result.log
     assert "Restarting system with command 'help'" in result.log
-
-
-def test_init_refuses_on_the_host():
-    result = run_program([VM_BUILD / "bin" / "init"]).check(2)
-    assert "only the kernel starts init" in result.stderr

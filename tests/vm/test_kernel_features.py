@@ -108,8 +108,12 @@ FILES = {
         on boot
             write /proc/sys/vm/swappiness 7
             sysclktz 60
+            write /sys/kernel/mm/ksm/pages_to_scan 77
+            chmod 0600 /sys/kernel/mm/ksm/run
+            insmod /tmp/loop.ko
+            setkey 0 30 0xb79
             hostname inside
-            write /tmp/container-ran yes
+            exec -- /bin/sh -c "hostname >/tmp/container-ran"
             setprop sys.powerctl reboot,from-container
     """,
     # What a runtime does for a privileged container: every capability, and /proc/sys writable.
@@ -119,6 +123,7 @@ FILES = {
         mount -t proc proc /proc
         mount -t tmpfs dev /dev
         mknod -m 666 /dev/null c 1 3
+        mknod /dev/tty0 c 4 0
         mount --bind /container.rc /system/etc/init/hw/init.rc
         printf '%s\\0' "$@" >/tmp/boot-props
         mount --bind /tmp/boot-props /splitinit/boot-props
@@ -214,21 +219,34 @@ def test_keymap_and_time_zone(system):
     assert system.sh("kernel-probe zone") == "-120"
 
 
-def test_init_refuses_as_pid_1_of_a_container(system):
-    result = system.exec("unshare -p -f -m /init").check(2)
+@pytest.mark.parametrize("command", ["/init", "unshare -p -f -m /init"])
+def test_init_refuses_by_hand_and_as_pid_1_of_a_container(system, command):
+    result = system.exec(command).check(2)
     assert "only the kernel starts init" in result.stderr
 
 
 def test_a_privileged_container_leaves_the_kernels_settings_alone(system):
+    def settings():
+        return system.sh("cat /proc/sys/vm/swappiness; kernel-probe zone; cd /sys/kernel/mm/ksm;"
+                         " cat pages_to_scan; stat -c %a run; grep -c ^loop /proc/modules;"
+                         " kernel-probe keymap 0 30").split()
+
+    def cgroups():
+        return system.sh("find /sys/fs/cgroup /dev/cpuctl -type d | sort")
+
+    system.sh("cp $(find /lib/modules/ -name loop.ko) /tmp")
+    cgroups_before = cgroups()
     result = system.exec("unshare -p -f -m -u container a.b=1").check(3)
     assert result.stderr.endswith("reboot: from-container\n")
-    skipped = re.findall(r"init.rc:\d+: skipped, .*?: (.*)", result.stderr)
-    assert skipped == ["write /proc/sys/vm/swappiness 7", "sysclktz 60"]
-    assert system.sh("cat /tmp/container-ran") == "yes"
-    assert system.sh("cat /proc/sys/vm/swappiness; kernel-probe zone") == "42\n-120"
+    assert re.findall(r"init.rc:\d+: skipped, .*?: (.*)", result.stderr) == [
+        "write /proc/sys/vm/swappiness 7", "sysclktz 60", "write /sys/kernel/mm/ksm/pages_to_scan 77",
+        "chmod 0600 /sys/kernel/mm/ksm/run", "insmod /tmp/loop.ko", "setkey 0 30 0xb79"]
+    assert system.sh("cat /tmp/container-ran") == "inside"
+    assert settings() == ["42", "-120", "100", "644", "0", "0xb7a"]
+    assert cgroups() == cgroups_before
 
     system.exec("unshare -p -f -m -u container ro.splitinit.host_writes=1").check(3)
-    assert system.sh("cat /proc/sys/vm/swappiness; kernel-probe zone") == "7\n60"
+    assert settings() == ["7", "60", "77", "600", "1", "0xb79"]
 
 
 def test_ctrl_alt_del_reboots_in_order(system):
