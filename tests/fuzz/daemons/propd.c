@@ -120,7 +120,7 @@ static void run_set(UNUSED const struct verb *verb, void *message) {
     propd_add_bionic_client(daemon_self(rig_daemon()), fds[1],
                             &(struct caller){ .pid = 6000, .uid = uid, .gid = uid });
     rig_settle();
-    if (!step->hang_up)
+    if (!step->hang_up && rig_step_stood_alone())
         judge_set(step, (struct span){ buf_span(&bytes).data, len });
 }
 

@@ -10,8 +10,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-/* A trigger loop never settles. */
-enum { PASS_LIMIT = 150, SHOWN_AROUND_DIFFERENCE = 120 };
+enum { SHOWN_AROUND_DIFFERENCE = 120 };
 
 static struct {
     const struct subject *subject;
@@ -19,6 +18,7 @@ static struct {
     struct daemon_setup setup;
     struct daemon *daemon;
     bool quiet, damaged;
+    unsigned passes_left; /* in this step */
     struct buf remembered;
     uint64_t remembered_at; /* 0 if the daemon was busy, and so may change by itself */
 } life;
@@ -49,9 +49,13 @@ static bool run_one_pass(void) {
     return busy || *progress != before;
 }
 
+void life_allow_passes(unsigned count) {
+    life.passes_left = count;
+}
+
 void rig_settle(void) {
     life.quiet = false;
-    for (int pass = 0; pass < PASS_LIMIT && !life.quiet && !life_is_over(); pass++)
+    for (; life.passes_left && !life.quiet && !life_is_over(); life.passes_left--)
         life.quiet = !run_one_pass();
 }
 
@@ -92,8 +96,12 @@ void rig_remember(void) {
         describe_everything(&life.remembered);
 }
 
+bool rig_step_stood_alone(void) {
+    return life.quiet && life.remembered_at;
+}
+
 void rig_require_unchanged(const char *what) {
-    if (life.remembered_at != fake_clock_peek())
+    if (!life.quiet || life.remembered_at != fake_clock_peek())
         return;
     OWNED(buf_clear) struct buf now = { 0 };
     OWNED(memory_drop) char *claim = must_format("%s changed something", what);
@@ -141,6 +149,7 @@ void life_begin(const struct subject *subject) {
     fake_clock_reset();
     memset(&life, 0, sizeof(life));
     life.subject = subject;
+    life.passes_left = PASS_LIMIT;
     life.board.magic = BOARD_MAGIC;
     life.board.boot_time = fake_clock_peek();
     life.board.system = SYSTEM_SANDBOX;

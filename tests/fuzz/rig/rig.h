@@ -62,6 +62,7 @@ uid_t rig_uid(Peer peer);
 /* Bracket a step that may turn out to have been refused. */
 void rig_remember(void);
 void rig_require_unchanged(const char *what);
+bool rig_step_stood_alone(void); /* the daemon was idle before it, and is so again */
 
 /* Steps that several subjects share. The first needs props_private_begin(). */
 void run_property_step(const struct verb *verb, void *message);

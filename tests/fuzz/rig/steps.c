@@ -6,7 +6,10 @@
 #include <errno.h>
 
 enum { VERB_LIMIT = 40, REPEAT_LIMIT = 320, REPEATS_PER_RUN = 400, FOCUS_FACTOR = 8 };
-enum { LONGEST_WAIT_S = 100000 };
+enum { LONGEST_WAIT_S = 100000, LONGEST_RUSH = 8 };
+
+/* Timers are rounded up. One that is due but has not fired would change things in a later step. */
+enum { OVERSLEEP_NS = 7001 };
 
 size_t LLVMFuzzerMutate(uint8_t *data, size_t len, size_t room);
 
@@ -15,6 +18,7 @@ static struct {
     struct step previous;
     size_t repeats_left;
     const InflateStep *inflation;
+    const CountStep *rush;
     struct buf last_body;
     /* The last client request that a retry must not carry out again; the id is 0 if none. */
     Peer retry_from;
@@ -52,7 +56,7 @@ static void judge(const void *request, Peer from, const struct request_rule *rul
         rig_require_unchanged("a refused request");
     else if (from == PEER__user && !(subject->user_may_change && subject->user_may_change(request)))
         rig_require_unchanged("a user's request");
-    if (verdict == 0 && subject->check_success)
+    if (verdict == 0 && subject->check_success && rig_step_stood_alone())
         subject->check_success(request);
 }
 
@@ -155,7 +159,8 @@ static void run_hang_up(UNUSED const struct verb *verb, void *message) {
 
 static void run_wait(UNUSED const struct verb *verb, void *message) {
     const WaitStep *step = message;
-    fake_clock_advance(step->ms % 100000 * NS_PER_MS + step->seconds % LONGEST_WAIT_S * NS_PER_S);
+    fake_clock_advance(step->ms % 100000 * NS_PER_MS + step->seconds % LONGEST_WAIT_S * NS_PER_S +
+                       OVERSLEEP_NS);
 }
 
 static void run_restart(UNUSED const struct verb *verb, void *message) {
@@ -179,8 +184,16 @@ static void run_inflate(UNUSED const struct verb *verb, void *message) {
     run.inflation = message;
 }
 
+static void run_rush(UNUSED const struct verb *verb, void *message) {
+    run.rush = message;
+}
+
 static void take_step(struct step step) {
     fake_clock_advance(0);
+    life_allow_passes(step.verb->run == run_rush ? 0
+                      : run.rush                 ? run.rush->count % LONGEST_RUSH
+                                                 : PASS_LIMIT);
+    run.rush = NULL;
     step.verb->run(step.verb, step.message);
     if (step.verb->run != run_request)
         rig_settle();
@@ -216,6 +229,7 @@ static struct grammar make_grammar(const struct rig_target *target, struct verb 
         { "wait", &wait_step__descriptor, 8, run_wait, 0, false },
         { "restart", &restart_step__descriptor, 8, run_restart, 0, false },
         { "inflate", &inflate_step__descriptor, 4, run_inflate, 0, false },
+        { "rush", &count_step__descriptor, 16, run_rush, 0, false },
         { "runs_as", &system_step__descriptor, 1, run_runs_as, 0, true },
         { "repeat", &count_step__descriptor, 1, run_repeat, 0, false },
     };
