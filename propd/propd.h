@@ -19,7 +19,6 @@ enum record_kind {
     KIND_RELABEL_TASK,   /* WaitingSet, in order */
     KIND_BATCH,          /* PropertyBatch */
     KIND_BATCH_PROGRESS, /* BatchProgress */
-    KIND_END,
 };
 
 enum { UID_SYSTEM = 1000 };

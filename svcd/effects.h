@@ -93,10 +93,6 @@ struct key_set {
     uint8_t bits[KEY_CNT / 8];
 };
 
-static inline bool key_set_has(const struct key_set *set, unsigned key) {
-    return key < KEY_CNT && set->bits[key / 8] & 1U << key % 8;
-}
-
 static inline void key_set_put(struct key_set *set, unsigned key, bool in) {
     if (key < KEY_CNT)
         set->bits[key / 8] = (set->bits[key / 8] & ~(1U << key % 8)) | (unsigned)in << key % 8;

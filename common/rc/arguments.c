@@ -51,10 +51,6 @@ int rc_parse_exec(size_t argc, char *const argv[], const struct users *users, st
     return 0;
 }
 
-const char *rc_rlimit_name(uint32_t resource) {
-    return resource < ARRAY_LEN(resources) ? resources[resource] : NULL;
-}
-
 static int parse_resource(const char *text, uint32_t *out, struct diag *diag) {
     int64_t number;
     if (parse_int(text, 0, ARRAY_LEN(resources) - 1, &number) == 0) {

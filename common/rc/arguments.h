@@ -14,7 +14,6 @@ int rc_parse_exec(size_t argc, char *const argv[], const struct users *users, st
 
 /* setrlimit and the rlimit option. */
 int rc_parse_rlimit(char *const argv[], ResourceLimit *out, struct diag *diag);
-const char *rc_rlimit_name(uint32_t resource); /* such as "nofile"; NULL if there is none */
 
 /* Octal, up to 07777. */
 int rc_parse_mode(const char *text, uint32_t *out, struct diag *diag);

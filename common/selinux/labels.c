@@ -81,16 +81,6 @@ bool se_has_file_contexts(void) {
     return contexts_ready(lib);
 }
 
-void se_forget_file_contexts(void) {
-    OWNED(library_put) const struct libselinux *lib = library_get();
-    if (!lib)
-        return;
-    if (contexts)
-        lib->selabel_close(contexts);
-    contexts = NULL;
-    contexts_tried = false;
-}
-
 char *se_label_for(const char *path, mode_t type, const char *const links[]) {
     OWNED(library_put) const struct libselinux *lib = library_get();
     char *label = NULL;

@@ -8,8 +8,6 @@
 
 /* Whether there is a policy, and file_contexts to go with it. */
 bool se_has_file_contexts(void);
-/* Frees the file_contexts. The next need reads them again, as they are then. */
-void se_forget_file_contexts(void);
 
 /* The label that a file should have, or NULL; the caller frees it. type is S_IFDIR or the like, or
  * 0 for any. links is NULL or a NULL-terminated list of its other names: the best match wins. */
@@ -34,8 +32,6 @@ enum restorecon_flag {
     RESTORECON_FORCE = 1 << 3,
     RESTORECON_DATA_DATA = 1 << 4,
 };
-/* The flag for a word such as "--recursive", or 0. */
-unsigned se_restorecon_flag(const char *word);
 /* Gives the path the label that it should have. It goes on past a failure, and returns the first;
  * -ENOENT if the path is absent. It can take long. */
 int se_restorecon(const char *path, unsigned flags, struct diag *diag);

@@ -93,10 +93,6 @@ int se_set_socket_context(const char *context) {
     return attribute_write("/proc/thread-self/attr/sockcreate", context);
 }
 
-int se_set_own_context(const char *context) {
-    return attribute_write("/proc/thread-self/attr/current", context);
-}
-
 int se_set_enforcing(bool enforcing, struct diag *diag) {
     OWNED(library_put) const struct libselinux *lib = library_get();
     if (!lib)

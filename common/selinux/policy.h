@@ -28,7 +28,6 @@ bool se_allows(const char *source, const char *target, const char *object_class,
  * nothing, so a child may call them between clone and exec. NULL restores the default. */
 int se_set_exec_context(const char *context);
 int se_set_socket_context(const char *context); /* of the sockets that it creates next */
-int se_set_own_context(const char *context);    /* for a process with one thread; not NULL */
 
 int se_set_enforcing(bool enforcing, struct diag *diag);
 int se_set_boolean(const char *name, bool value, struct diag *diag);

@@ -24,15 +24,6 @@ struct walk {
     struct diag *diag;
 };
 
-unsigned se_restorecon_flag(const char *word) {
-    static const char *const words[] = { "--recursive", "--skip-ce", "--cross-filesystems",
-                                         "--force", "--data-data" };
-    for (size_t i = 0; i < ARRAY_LEN(words); i++)
-        if (text_equal(word, words[i]))
-            return 1U << i;
-    return 0;
-}
-
 static bool matches_any(const char *path, const char *const patterns[]) {
     for (; *patterns; patterns++)
         if (fnmatch(*patterns, path, FNM_PATHNAME | FNM_LEADING_DIR) == 0)

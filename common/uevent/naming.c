@@ -93,11 +93,6 @@ static bool is_boot_device(const struct naming *naming, const char *parent) {
     return false;
 }
 
-bool naming_is_on_boot_device(const struct naming *naming, const struct uevent *event) {
-    OWNED(arena_clear) struct arena arena = { 0 };
-    return is_boot_device(naming, find_controller(naming, event->path, &arena).parent);
-}
-
 static void add_boot_device(struct naming *naming, const char *parent, struct arena *arena) {
     if (parent && *parent && !is_boot_device(naming, parent))
         ARENA_PUSH(arena, naming->boot_devices, naming->n_boot_devices, parent);

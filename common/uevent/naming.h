@@ -21,7 +21,6 @@ void naming_load(struct naming *naming, const char *sysfs, struct bootargs *boot
 /* If the event is of the partition with boot_partition_uuid, its disk becomes the boot device.
  * naming_load() has done so if the partition was there by then. */
 void naming_notice(struct naming *naming, const struct uevent *event, struct arena *arena);
-bool naming_is_on_boot_device(const struct naming *naming, const struct uevent *event);
 
 /* The built-in name and links, with mode 0600 for root. False if the event has no node. */
 bool naming_name(const struct naming *naming, const struct uevent *event, struct arena *arena,

@@ -64,15 +64,6 @@ const char *uevent_base_name(const struct uevent *event) {
     return slash ? slash + 1 : event->path;
 }
 
-int uevent_socket_open(void) {
-    OWNED(fd_drop)
-    int fd = socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_KOBJECT_UEVENT);
-    struct sockaddr_nl address = { .nl_family = AF_NETLINK, .nl_groups = UINT32_MAX };
-    if (fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)) < 0)
-        return -errno;
-    return fd_move(&fd);
-}
-
 int uevent_socket_set_buffer(int fd, int size) {
     if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)) == 0)
         return 0;

@@ -23,8 +23,6 @@ static inline bool uevent_has_node(const struct uevent *event) {
 /* Absolute, with no "." or ".." part, and no doubled or final slash. */
 bool path_is_plain(const char *path);
 
-/* A bound socket that doesn't block, or -errno. */
-int uevent_socket_open(void);
 int uevent_socket_set_buffer(int fd, int size);
 /* The length of the next message, which is followed by a NUL. -EAGAIN: none waits; -ENOBUFS: some
  * were lost; -EPERM: this one was not from the kernel, and -EMSGSIZE: too long, so it is dropped.

@@ -141,13 +141,6 @@ const char *builtin_name_at(size_t index) {
     return index < ARRAY_LEN(names) ? names[index].name : NULL;
 }
 
-const char *users_builtin_name(uint32_t id) {
-    for (size_t i = 0; i < ARRAY_LEN(names); i++)
-        if (names[i].id == id)
-            return names[i].name;
-    return NULL;
-}
-
 /* Reads the prefix and a number of up to four digits. Returns what follows, or NULL. */
 static const char *after_number(const char *text, const char *prefix, uint32_t *number) {
     const char *digits = text_after(text, prefix);

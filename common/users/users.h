@@ -23,5 +23,3 @@ int users_find_group(const struct users *users, const char *name, uint32_t *gid,
 /* Visits each name of the table and the files, for suggestions. */
 void users_each_name(const struct users *users, void (*visit)(void *user, const char *name),
                      void *user);
-/* The name that Android's table has for an id, or NULL. */
-const char *users_builtin_name(uint32_t id);

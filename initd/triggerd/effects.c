@@ -88,7 +88,7 @@ int effect_run_command(const struct rc_command *row, struct command *command, st
     if (has_vendor_domain && command->vendor && (row->keyword.flags & RC_VENDOR_CONTEXT))
         return vendor_run(command, diag);
     command_fn *run = command_handler(row->id);
-    return run ? run(command, diag) : diag_fail(diag, -ENOSYS, "it is not implemented");
+    return run ? run(command, diag) : diag_fail(diag, -ENOSYS, "it has no handler");
 }
 
 void effect_drop_ramdisk_files(void) {
