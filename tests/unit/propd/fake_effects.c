@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+pthread_mutex_t fake_propd_disk = PTHREAD_MUTEX_INITIALIZER;
+
 struct file {
     char *path;
     struct buf bytes;
@@ -106,7 +108,9 @@ int persist_file_sync(UNUSED const char *folder, struct diag *diag) {
 
 int persist_file_replace(const char *folder, struct span bytes, struct diag *diag) {
     int r = persist_file_sync(folder, diag);
+    pthread_mutex_lock(&fake_propd_disk);
     fake_propd.disk_writes++;
+    pthread_mutex_unlock(&fake_propd_disk);
     if (r == 0)
         fake_propd_put_file(FAKE_PERSIST_PATH, bytes);
     return r;

@@ -1,6 +1,7 @@
 /* fake_effects.h: a machine in memory for propd. Change it only while no job runs. */
 #pragma once
 #include "propd/effects.h"
+#include <pthread.h>
 
 #define FAKE_PERSIST_PATH PERSIST_FOLDER "/" PERSIST_FILE
 
@@ -13,6 +14,9 @@ extern struct fake_propd_machine {
     const char *const *allowed; /* ends with NULL */
     const char *peer_context;
 } fake_propd;
+
+/* A write to the disk waits while a test holds this. */
+extern pthread_mutex_t fake_propd_disk;
 
 void fake_propd_put_file(const char *path, struct span bytes);
 const struct buf *fake_propd_file(const char *path); /* NULL if there is none */

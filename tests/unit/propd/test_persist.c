@@ -75,10 +75,14 @@ static void sets_that_arrive_together_share_a_write(UNUSED void **state) {
     fake_propd.disk_writes = 0;
     for (int i = 0; i < 20; i++)
         clients[i] = client_send(ROOT, set_request(arena_format(&rig.arena, "persist.%d", i), "1"));
+    pthread_mutex_lock(&fake_propd_disk);
+    for (int i = 0; i < 20; i++)
+        turn();
+    pthread_mutex_unlock(&fake_propd_disk);
     settle();
     for (int i = 0; i < 20; i++)
         assert_int_equal(client_answer(clients[i]), 0);
-    assert_in_range(fake_propd.disk_writes, 1, 2);
+    assert_int_equal(fake_propd.disk_writes, 2); /* the first, and all that came during it */
 }
 
 static void other_sets_dont_wait_for_the_disk(UNUSED void **state) {
