@@ -149,6 +149,10 @@ static void describe_effects(struct buf *out) {
     buf_format(out, " effects: %zu", world.effects);
 }
 
+static bool pass_runs(void) {
+    return ((const struct ueventd *)daemon_self(rig_daemon()))->pass_runs;
+}
+
 static const struct subject subject = {
     .spec = &ueventd_spec,
     .verbs =
@@ -189,6 +193,7 @@ static const struct subject subject = {
     .play_peer = play_propd,
     .poll = check_effects,
     .describe_effects = describe_effects,
+    .describes_only_the_start = pass_runs,
 };
 
 #define REQUESTS "ueventd/ueventd.c ueventd/coldboot.c"

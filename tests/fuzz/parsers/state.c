@@ -49,7 +49,7 @@ static void compare_with_table(struct trial *trial) {
         REQUIRE(trial->spoilt || cell == (present ? bytes.len + 1 : 0), "record %u is wrong", key);
         expected += present;
     }
-    for (uint16_t kind = 1; kind <= KINDS; kind++) {
+    for (int kind = 1; kind <= KINDS; kind++) {
         size_t count = 0;
         free(state_ids(trial->state, kind, &count));
         found += count;

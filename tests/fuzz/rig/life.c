@@ -125,6 +125,9 @@ static void require_reload_to_match(void) {
     life.subject->spec->describe(daemon_self(life.daemon), &live);
     life.subject->spec->describe(daemon_self(second), &reloaded);
     daemon_close(second);
+    if (life.subject->describes_only_the_start && life.subject->describes_only_the_start() &&
+        live.len < reloaded.len)
+        buf_set_len(&reloaded, live.len);
     require_equal(&live, &reloaded, "the live state differs from the reloaded one");
 }
 

@@ -34,6 +34,7 @@ struct subject {
     uint16_t first_kind_of_history; /* records that may also tell of a refusal */
     bool (*user_may_change)(const void *request);
     bool (*may_fail_halfway)(const void *request);
+    bool (*describes_only_the_start)(void); /* a job has the rest of its memory */
 };
 
 enum focus { FOCUS_CLIENTS, FOCUS_LINKS, FOCUS_OWN_VERBS };

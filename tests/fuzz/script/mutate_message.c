@@ -112,8 +112,12 @@ static uint64_t mutated_number(struct mutator *mutator, const ProtobufCFieldDesc
     const ProtobufCEnumDescriptor *names = field->descriptor;
     if (field->type == PROTOBUF_C_TYPE_BOOL)
         return !old;
-    if (field->type == PROTOBUF_C_TYPE_ENUM && !random_one_in(random, 12))
-        return (uint64_t)names->values[random_below(random, names->n_values)].value;
+    if (field->type == PROTOBUF_C_TYPE_ENUM && !random_one_in(random, 12)) {
+        /* The first number without a name counts as one more choice. */
+        size_t nth = random_below(random, names->n_values + 1);
+        return (uint64_t)(nth < names->n_values ? names->values[nth].value
+                                                : names->values[nth - 1].value + 1);
+    }
     switch (random_below(random, 5)) {
     case 0:
         return (uint64_t)notable_numbers[random_below(random, ARRAY_LEN(notable_numbers))];
