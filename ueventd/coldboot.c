@@ -2,6 +2,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "daemon/worker.h"
+#include "props/props.h"
 #include "proto/propd.pb-c.h"
 #include "ueventd/ueventd.h"
 #include <errno.h>
@@ -45,15 +46,28 @@ static void answer(struct ueventd *self, struct caller caller) {
     daemon_reply(self->daemon, &caller, &reply);
 }
 
-static void announce(struct ueventd *self) {
+static uint64_t request_set(struct ueventd *self, const char *name, const char *value) {
     SetProperty set = SET_PROPERTY__INIT;
-    set.name = bytes_of("ro.cold_boot_done");
-    set.value = bytes_of("true");
+    set.name = bytes_of(name);
+    set.value = bytes_of(value);
     PropdRequest request = PROPD_REQUEST__INIT;
     request.body_case = PROPD_REQUEST__BODY_SET;
     request.set = &set;
+    return daemon_request(self->daemon, PROCESS__PROPD, &request);
+}
+
+void coldboot_name_usb_controller(struct ueventd *self, const char *name) {
+    if (self->coldboot->found_usb_controller)
+        return;
+    if (props_equal("sys.usb.controller", ""))
+        request_set(self, "sys.usb.controller", name);
+    self->coldboot->found_usb_controller = true;
+    save(self);
+}
+
+static void announce(struct ueventd *self) {
     self->coldboot->ended = clock_now();
-    self->coldboot->request = daemon_request(self->daemon, PROCESS__PROPD, &request);
+    self->coldboot->request = request_set(self, "ro.cold_boot_done", "true");
     enter(self, STAGE(ANNOUNCING));
 }
 

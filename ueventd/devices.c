@@ -169,6 +169,12 @@ static void want_firmware(void *user, const struct uevent *event) {
                                            arena_copy(&pass->arena, event->firmware) });
 }
 
+static void notice_usb_controller(void *user, const struct uevent *event) {
+    struct pass *pass = user;
+    if (!pass->usb_controller && text_equal(event->subsystem, "udc"))
+        pass->usb_controller = arena_copy(&pass->arena, uevent_base_name(event));
+}
+
 static SavedDevice describe_device(const struct uevent *event) {
     SavedDevice device = SAVED_DEVICE__INIT;
     device.path = (char *)event->path;
@@ -275,6 +281,7 @@ void pass_handle(struct pass *pass, const struct uevent *event) {
         relabel_device(event);
         add_device(pass, event, true);
         want_firmware(pass, event);
+        notice_usb_controller(pass, event);
     } else if (text_equal(action, "remove")) {
         remove_device(pass, event);
     } else if (binds || text_equal(action, "change") || text_equal(action, "online")) {
@@ -320,6 +327,7 @@ void pass_scan(struct pass *pass) {
     if (!rules->modalias && rules->n_attributes)
         uevent_scan_all(sysfs, false, take_found_device, pass);
     uevent_scan_class(sysfs, "firmware", want_firmware, pass);
+    uevent_scan_class(sysfs, "udc", notice_usb_controller, pass);
 }
 
 static void notice_partition(void *user, const struct uevent *event) {

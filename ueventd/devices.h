@@ -31,6 +31,7 @@ struct pass {
     char **raised;  /* legacy events */
     char **aliases;
     struct firmware_wish *firmware;
+    const char *usb_controller; /* the first that it has met, or NULL */
     size_t n_changed, n_raised, n_aliases, n_firmware;
     bool wants_scan;
 

@@ -73,6 +73,8 @@ static void finish_pass(void *user) {
         raise_in_triggerd(self, pass->raised[i]);
     for (size_t i = 0; i < pass->n_firmware; i++)
         firmware_serve(self, pass->firmware[i]);
+    if (pass->usb_controller)
+        coldboot_name_usb_controller(self, pass->usb_controller);
     modalias_queue(self, pass->aliases, pass->n_aliases);
     self->wants_scan |= pass->wants_scan;
     pass_clear(pass);

@@ -45,6 +45,8 @@ void coldboot_requested(void *user, const struct caller *caller, const void *req
 void replay_requested(void *user, const struct caller *caller, const void *request);
 /* A scan has ended, which served the first so many replay requests. */
 void coldboot_scanned(struct ueventd *self, size_t replays);
+/* Sets sys.usb.controller to the first of the boot, unless a script has chosen one. */
+void coldboot_name_usb_controller(struct ueventd *self, const char *name);
 /* Announces the end once nothing of the coldboot is left. */
 void coldboot_go_on(struct ueventd *self);
 bool coldboot_take_reply(struct ueventd *self, const struct reply *reply);

@@ -75,12 +75,16 @@ static void ask_for_coldboot(void) {
     host_request(&host, PROCESS__TRIGGERD, &request);
 }
 
-static void store_done_property(void) {
+static void store_property(const char *name, const char *value) {
     uint64_t id = 0;
     PropdRequest *request = host_expect(&host, PROCESS__PROPD, &propd_request__descriptor, &id);
-    assert_string_equal(bytes_text(request->set->name), "ro.cold_boot_done");
-    assert_string_equal(bytes_text(request->set->value), "true");
+    assert_string_equal(bytes_text(request->set->name), name);
+    assert_string_equal(bytes_text(request->set->value), value);
     host_reply(&host, PROCESS__PROPD, id, 0);
+}
+
+static void store_done_property(void) {
+    store_property("ro.cold_boot_done", "true");
 }
 
 static void boot(const char *rules) {
@@ -163,6 +167,22 @@ static void the_reply_survives_a_restart(UNUSED void **state) {
     assert_string_equal(raised(), "");
     store_done_property();
     assert_string_equal(raised(), "reply\n");
+    assert_null(host_receive(&host, host.peers[PROCESS__PROPD]));
+}
+
+static void names_a_usb_controller_at_coldboot(UNUSED void **state) {
+    sysfs_add("/devices/soc/udc/fe980000.usb", "class/udc", "");
+    ask_for_coldboot();
+    store_property("sys.usb.controller", "fe980000.usb");
+    store_done_property();
+}
+
+static void names_only_the_first_late_usb_controller(UNUSED void **state) {
+    boot_quietly("");
+    event("add", "/devices/soc/udc/first", "udc", "");
+    store_property("sys.usb.controller", "first");
+    host_restart(&host);
+    event("add", "/devices/soc/udc/second", "udc", "");
     assert_null(host_receive(&host, host.peers[PROCESS__PROPD]));
 }
 
@@ -356,6 +376,8 @@ int main(void) {
         daemon_test(a_sandbox_is_left_alone),
         daemon_test(coldboot_applies_the_rules),
         daemon_test(the_reply_survives_a_restart),
+        daemon_test(names_a_usb_controller_at_coldboot),
+        daemon_test(names_only_the_first_late_usb_controller),
         daemon_test(hotplug_and_bad_messages),
         daemon_test(a_restart_finds_only_what_changed),
         daemon_test(a_batch_in_hand_is_handled_again),
