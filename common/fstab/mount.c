@@ -1,5 +1,6 @@
 #include "fstab/mount.h"
 #include "base/buf.h"
+#include "base/clock.h"
 #include "base/folder.h"
 #include "base/log.h"
 #include "fstab/effects.h"
@@ -9,6 +10,19 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <sys/mount.h>
+
+static void note_time(const struct fstab_entry *entry, const char *step, uint64_t began,
+                      const struct mounter *mounter) {
+    if (mounter->note_time)
+        mounter->note_time(mounter->user, step, entry->mount_point, clock_now() - began);
+}
+
+static void check(const struct fstab_entry *entry, const char *device, bool force,
+                  const struct mounter *mounter) {
+    uint64_t began = clock_now();
+    fstab_check(entry->type, device, force, mounter);
+    note_time(entry, "fsck", began, mounter);
+}
 
 /* The kernel replays a journal faster than e2fsck does. */
 static void replay_journal(const struct fstab_entry *entry, const char *device) {
@@ -29,7 +43,7 @@ static int prepare_ext(const struct fstab_entry *entry, const char *device,
     if (force || (entry->flags & FSTAB_CHECK)) {
         if (superblock.unclean)
             replay_journal(entry, device);
-        fstab_check(entry->type, device, force, mounter);
+        check(entry, device, force, mounter);
     }
     if (writable)
         tune_features(entry, device, &superblock, mounter);
@@ -46,7 +60,7 @@ static int prepare(const struct fstab_entry *entry, const char *device,
     } else if (text_equal(entry->type, "f2fs")) {
         r = superblock_read_f2fs(device);
         if (r == 0 && (entry->flags & FSTAB_CHECK))
-            fstab_check(entry->type, device, false, mounter);
+            check(entry, device, false, mounter);
     }
     if (r == -EINVAL)
         return diag_fail(diag, r, "%s holds no %s file system", device, entry->type);
@@ -117,14 +131,17 @@ int fstab_mount(const struct fstab_entry *entry, const char *device, const struc
         device = real_path(device, &arena);
     if ((r = prepare(entry, device, mounter, diag)) < 0)
         return r;
+    uint64_t began = clock_now();
     r = disk_mount(device, target, entry->type, entry->mount_flags, entry->data);
     if (r < 0 && r != -EBUSY && r != -ENODEV && mounter->check_and_retry) {
         fstab_check(entry->type, device, true, mounter);
+        began = clock_now();
         r = disk_mount(device, target, entry->type, entry->mount_flags, entry->data);
     }
     if (r < 0)
         return diag_fail(diag, r, "can't mount %s on %s as %s: %s", device, target, entry->type,
                          r == -ENODEV ? "the kernel lacks this file system" : strerror(-r));
+    note_time(entry, "mount", began, mounter);
     if ((entry->mount_flags & MS_RDONLY) && text_after(device, "/dev/block/"))
         (void)disk_set_read_only(device);
     if (entry->readahead_kb >= 0)

@@ -8,6 +8,8 @@ struct mounter {
     int (*run)(void *user, const char *const argv[], int *wait_status, struct diag *diag);
     /* Told why a wait begins, and NULL when it has ended. May be NULL. */
     void (*note_wait)(void *user, const char *reason);
+    /* Told how long the step "fsck" or "mount" of an entry has taken. May be NULL. */
+    void (*note_time)(void *user, const char *step, const char *mount_point, uint64_t duration);
     void *user;
     bool check_and_retry; /* after a failed mount */
     bool never_wait;

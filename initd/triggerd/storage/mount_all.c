@@ -4,6 +4,7 @@
 #include "bootargs/running.h"
 #include "fstab/effects.h"
 #include "props/props.h"
+#include "props/rules.h"
 #include "rc/loader.h"
 #include "state/crash_point.h"
 #include "storage/effects.h"
@@ -43,9 +44,24 @@ static void note_wait(void *command, const char *reason) {
     command_note_wait(command, reason);
 }
 
+/* A second mount_all finds these set, and they are read-only. */
+static void set_once(struct command *command, const char *name, const char *value) {
+    struct diag why;
+    if (props_equal(name, "") && command_set_property(command, name, value, &why) < 0)
+        log_warning("%s", why.text);
+}
+
+static void note_time(void *command, const char *step, const char *subject, uint64_t duration) {
+    OWNED(memory_drop) char *name = must_format("ro.boottime.init.%s.%s", step, basename(subject));
+    OWNED(memory_drop) char *value = must_format("%" PRIu64, duration / NS_PER_MS);
+    if (prop_name_valid(name))
+        set_once(command, name, value);
+}
+
 struct mounter command_mounter(struct command *command) {
     return (struct mounter){ .run = run_program,
                              .note_wait = note_wait,
+                             .note_time = note_time,
                              .user = command,
                              .check_and_retry = true,
                              .never_wait = command->stand_ins };
@@ -234,13 +250,6 @@ static void mount_entries(struct run *run) {
     }
 }
 
-/* A second mount_all finds these set, and they are read-only. */
-static void set_once(struct command *command, const char *name, const char *value) {
-    struct diag why;
-    if (props_equal(name, "") && command_set_property(command, name, value, &why) < 0)
-        log_warning("%s", why.text);
-}
-
 static void import_scripts(struct command *command, char *const paths[], size_t count) {
     if (!command->legacy) {
         if (count)
@@ -295,8 +304,7 @@ int do_mount_all(struct command *command, struct diag *diag) {
         return r;
     mount_entries(&run);
     await_mount_properties(command);
-    set_once(command, arena_format(arena, "ro.boottime.init.mount_all.%s", phase_names[run.phase]),
-             arena_format(arena, "%" PRIu64, (clock_now() - began) / NS_PER_MS));
+    note_time(command, "mount_all", phase_names[run.phase], clock_now() - began);
     if (run.phase != PHASE_LATE)
         import_scripts(command, n_paths ? paths + 1 : NULL, n_paths ? n_paths - 1 : 0);
     return announce(&run);

@@ -107,6 +107,7 @@ static void early_and_late(UNUSED void **state) {
     assert_diary("mount tmpfs a /a 4 []\n");
     assert_true(props_equal("ro.crypto.state", ""));
     assert_false(props_equal("ro.boottime.init.mount_all.early", ""));
+    assert_false(props_equal("ro.boottime.init.mount.a", ""));
     assert_int_equal(mount_all(fstab, " --late"), 0);
     assert_diary("mount tmpfs b /data 0 []\nraise nonencrypted\n");
     assert_true(props_equal("ro.crypto.state", "encrypted") &&
@@ -140,6 +141,7 @@ static void checks_and_tuning(UNUSED void **state) {
                  "run tune2fs -O quota -Q usrquota,grpquota /dev/block/tuned\n"
                  "run e2fsck -f -y /dev/block/tuned\nrun tune2fs -r 81 -g 1065 /dev/block/tuned\n"
                  "run tune2fs -O verity /dev/block/tuned\nmount ext4 /dev/block/tuned /t 0 []\n");
+    assert_false(props_equal("ro.boottime.init.fsck.d", ""));
 }
 
 static void format_on_mke2fs(const char *line) {
