@@ -115,11 +115,17 @@ void control_on_reply(struct propd *propd, const struct reply *reply) {
 }
 
 int control_power(struct propd *propd, const struct set *set, struct diag *diag) {
-    if (text_equal(set->value, "reboot,userspace"))
-        return diag_fail(diag, -EINVAL, "sys.powerctl: a userspace reboot is not supported");
+    int r = prop_power_check(set->value, diag);
+    if (r == -EOPNOTSUPP)
+        return -EINVAL;
     OWNED(buf_clear) struct buf cause = { 0 };
     buf_add_text(&cause, "sys.powerctl from ");
     describe_setter(set, &cause);
+    if (r < 0) { /* Android answers with success. Stored, it would look like a shutdown. */
+        log_warning("ignoring %s: %s", buf_text(&cause), diag->text);
+        set_answer(propd, set, 0, NULL);
+        return 0;
+    }
     PowerRequest power = POWER_REQUEST__INIT;
     power.value = bytes_of(set->value);
     power.cause = bytes_of_span(buf_span(&cause));

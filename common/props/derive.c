@@ -155,5 +155,8 @@ void prop_boot_derive(const struct prop_boot *boot) {
     derive_vendor_api_level(&deriver);
     set(&deriver, "ro.boot.hardware.cpu.pagesize",
         arena_format(&deriver.arena, "%ld", sysconf(_SC_PAGESIZE)));
+    if (text_is_true(get(&deriver, "ro.oem_unlock_supported")))
+        set(&deriver, "ro.boot.flash.locked",
+            text_equal(get(&deriver, "ro.boot.verifiedbootstate"), "orange") ? "0" : "1");
     prop_boot_derive_usb_config(boot);
 }

@@ -101,3 +101,21 @@ bool prop_is_request(const char *name) {
     return text_after(name, "ctl.") || text_equal(name, "sys.powerctl") ||
            text_equal(name, "selinux.restorecon_recursive");
 }
+
+bool prop_power_begins_with(const char *value, const char *words) {
+    const char *rest = text_after(value, words);
+    return rest && (*rest == ',' || *rest == '\0');
+}
+
+int prop_power_check(const char *value, struct diag *diag) {
+    if (!prop_power_begins_with(value, "reboot") && !prop_power_begins_with(value, "shutdown"))
+        return diag_fail(diag, -EINVAL,
+                         "sys.powerctl: want shutdown[,reason] or reboot[,target], got '%s'",
+                         value);
+    if (strlen(value) > PROP_VALUE_LIMIT)
+        return diag_fail(diag, -EINVAL, "sys.powerctl: the value is past the limit of %d bytes",
+                         PROP_VALUE_LIMIT);
+    if (prop_power_begins_with(value, "reboot,userspace"))
+        return diag_fail(diag, -EOPNOTSUPP, "sys.powerctl: a userspace reboot is not supported");
+    return 0;
+}

@@ -22,3 +22,7 @@ static inline bool prop_is_persistent(const char *name) {
 
 /* ctl.*, sys.powerctl and selinux.restorecon_recursive, which ask for something to be done. */
 bool prop_is_request(const char *name);
+/* A value of sys.powerctl. -EOPNOTSUPP: it asks for a userspace reboot. */
+int prop_power_check(const char *value, struct diag *diag);
+/* Whether the comma-separated words of the value begin with these. */
+bool prop_power_begins_with(const char *value, const char *words);

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "props/props.h"
+#include "props/rules.h"
 #include "triggerd/effects.h"
 #include "triggerd/lanes.h"
 #include "triggerd/task.h"
@@ -12,12 +13,6 @@ enum { USUAL_SECONDS = 6, THERMAL_SECONDS = 3, LONGEST_SECONDS = 24 * 60 * 60 };
 /* Longer than it takes initd to replace a daemon that hangs. */
 #define REPLY_PATIENCE (15 * NS_PER_S)
 
-/* Whether the value's comma-separated words begin with these. */
-static bool begins_with(const char *value, const char *words) {
-    const char *rest = text_after(value, words);
-    return rest && (*rest == ',' || *rest == '\0');
-}
-
 static uint64_t property_seconds(const char *name, int64_t fallback) {
     int64_t seconds = props_get_int(name, fallback);
     return (uint64_t)(seconds < 0 || seconds > LONGEST_SECONDS ? fallback : seconds) * NS_PER_S;
@@ -25,7 +20,8 @@ static uint64_t property_seconds(const char *name, int64_t fallback) {
 
 static uint64_t shutdown_timeout(const char *value) {
     uint64_t timeout = property_seconds("ro.build.shutdown_timeout", USUAL_SECONDS);
-    bool hurry = begins_with(value, "shutdown,thermal") && timeout > THERMAL_SECONDS * NS_PER_S;
+    bool hurry =
+        prop_power_begins_with(value, "shutdown,thermal") && timeout > THERMAL_SECONDS * NS_PER_S;
     return hurry ? THERMAL_SECONDS * NS_PER_S : timeout;
 }
 
@@ -36,12 +32,13 @@ static uint64_t watchdog_timeout(const struct triggerd *triggerd) {
 
 /* The option that recovery needs to serve this request, or NULL. */
 static const char *recovery_option(const char *value) {
-    if (begins_with(value, "reboot,fastboot") &&
+    if (prop_power_begins_with(value, "reboot,fastboot") &&
         props_get_bool("ro.boot.dynamic_partitions", false))
         return "--fastboot";
-    if (begins_with(value, "reboot,sideload"))
+    if (prop_power_begins_with(value, "reboot,sideload"))
         return "--sideload";
-    return begins_with(value, "reboot,sideload-auto-reboot") ? "--sideload_auto_reboot" : NULL;
+    return prop_power_begins_with(value, "reboot,sideload-auto-reboot") ? "--sideload_auto_reboot"
+                                                                        : NULL;
 }
 
 static const char *reboot_target(const char *value, struct arena *arena) {
@@ -56,7 +53,8 @@ static const char *reboot_target(const char *value, struct arena *arena) {
     const char *more = strchrnul(target, ',');
     if (recovery_option(value))
         return arena_format(arena, "recovery%s", more);
-    return begins_with(target, "fastboot") ? arena_format(arena, "bootloader%s", more) : target;
+    return prop_power_begins_with(target, "fastboot") ? arena_format(arena, "bootloader%s", more)
+                                                      : target;
 }
 
 static void tell_initd(struct triggerd *triggerd, InitdRequest__BodyCase what) {
@@ -94,23 +92,15 @@ static void queue_sequence(struct triggerd *triggerd) {
 
 int shutdown_request(struct triggerd *triggerd, const char *value, const char *cause,
                      struct diag *diag) {
-    bool reboot = begins_with(value, "reboot");
-    if (!reboot && !begins_with(value, "shutdown"))
-        return diag_fail(diag, -EINVAL,
-                         "sys.powerctl: want shutdown[,reason] or reboot[,target], got '%s'",
-                         value);
-    if (strlen(value) > PROP_VALUE_LIMIT)
-        return diag_fail(diag, -EINVAL, "sys.powerctl: the value is past the limit of %d bytes",
-                         PROP_VALUE_LIMIT);
-    if (begins_with(value, "reboot,userspace"))
-        return diag_fail(diag, -EOPNOTSUPP, "sys.powerctl: a userspace reboot is not supported");
-    if (triggerd->saved.ending)
-        return 0;
+    bool reboot = prop_power_begins_with(value, "reboot");
+    int r = prop_power_check(value, diag);
+    if (r < 0 || triggerd->saved.ending)
+        return r;
 
     log_info("%s, asked for by %s", value, *cause ? cause : "sys.powerctl");
     struct arena *memory = &triggerd->saved_memory;
-    bool warm =
-        begins_with(value, "shutdown,thermal") && props_get_bool("ro.thermal_warmreset", false);
+    bool warm = prop_power_begins_with(value, "shutdown,thermal") &&
+                props_get_bool("ro.thermal_warmreset", false);
     triggerd->saved.power_value = arena_copy(memory, value);
     Ending *ending = triggerd->saved.ending = message_new(&ending__descriptor, memory);
     ending->reboot = reboot || warm;
@@ -149,12 +139,12 @@ static int prepare_device(struct task *task, struct diag *diag) {
                                                "reboot,cold", "reboot,hard", "reboot,warm" };
     const char *reason = value;
     for (size_t i = 0; i < ARRAY_LEN(own_reasons); i++)
-        if (begins_with(value, own_reasons[i]))
+        if (prop_power_begins_with(value, own_reasons[i]))
             reason = text_after(value, "reboot,");
     int error = 0;
-    if (begins_with(target, "bootloader"))
+    if (prop_power_begins_with(target, "bootloader"))
         error = effect_tell_bootloader("bootonce-bootloader", NULL, diag);
-    else if (begins_with(target, "recovery"))
+    else if (prop_power_begins_with(target, "recovery"))
         error = effect_tell_bootloader("boot-recovery", recovery_option(value), diag);
     else if (strstr(target, "quiescent"))
         error = effect_tell_bootloader("boot-quiescent", NULL, diag);

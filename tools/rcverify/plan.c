@@ -3,6 +3,7 @@
 #include "base/fd.h"
 #include "base/number.h"
 #include "plan_services.h"
+#include "props/rules.h"
 #include "queue/queue.h"
 #include "rc/arguments.h"
 #include "waits.h"
@@ -25,7 +26,7 @@ struct plan {
 
 static void set_property(struct plan *plan, const char *name, const char *value) {
     if (text_equal(name, "sys.powerctl")) {
-        plan->shutdown_asked |= text_after(value, "shutdown") || text_after(value, "reboot");
+        plan->shutdown_asked |= prop_power_check(value, &(struct diag){ 0 }) == 0;
         return;
     }
     if (!values_set(&plan->checker->values, name, value))

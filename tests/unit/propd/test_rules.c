@@ -164,6 +164,9 @@ static void powerctl_is_passed_on_and_raises_no_event(UNUSED void **state) {
     restart();
     watch("sys.powerctl");
     assert_refused(ROOT, "sys.powerctl", "reboot,userspace", -EINVAL, "not supported");
+    assert_refused(ROOT, "sys.powerctl", "reboot,userspace,why", -EINVAL, "not supported");
+    assert_int_equal(set_as(ROOT, "sys.powerctl", "rebooot"), 0);
+    assert_string_equal(get("sys.powerctl"), "(unset)");
     assert_int_equal(set_as(ROOT, "sys.powerctl", "reboot,recovery"), 0);
     assert_string_equal(triggerd_news(), "power:reboot,recovery");
     assert_string_equal(get("sys.powerctl"), "reboot,recovery");

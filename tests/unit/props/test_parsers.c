@@ -244,6 +244,11 @@ static void derives_properties(UNUSED void **state) {
                 "ro.product.odm.brand=O");
     assert_value("ro.product.brand", "O");
     assert_value("ro.vendor.api_level", "1000000");
+    assert_value("ro.boot.flash.locked", "(unset)");
+    derive_from("ro.oem_unlock_supported=1");
+    assert_value("ro.boot.flash.locked", "1");
+    derive_from("ro.oem_unlock_supported=1\nro.boot.verifiedbootstate=orange");
+    assert_value("ro.boot.flash.locked", "0");
 }
 
 #define PARSER_TEST(name) cmocka_unit_test_teardown(name, reset)
