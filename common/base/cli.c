@@ -24,6 +24,13 @@ PRINTF_LIKE(1, 0) static void complain(const char *format, va_list args) {
     fprintf(stderr, "%s: %s\n", program_invocation_short_name, buf_text(&shown));
 }
 
+void cli_warn(const char *format, ...) {
+    va_list args;
+    va_start(args, format);
+    complain(format, args);
+    va_end(args);
+}
+
 void cli_wrong_call(const char *format, ...) {
     va_list args;
     va_start(args, format);

@@ -248,6 +248,9 @@ static void begin_boot(struct triggerd *triggerd, const struct load *load) {
     log_info("loaded %zu actions and %zu services from %zu files%s", load->n_actions,
              load->services_by_name.count, load->n_files,
              load->loader.legacy ? ", in the legacy dialect" : "");
+    if (load->n_files == 0)
+        log_warning("no rc file was found: a boot reads /system/etc/init/hw/init.rc or /init.rc, "
+                    "and each partition's etc/init");
     if (triggerd->saved.recovering) {
         queue_add_built_in(triggerd->queue, QUEUED_EVENT__BUILT_IN__ENABLE_PROPERTY_TRIGGERS);
     } else {

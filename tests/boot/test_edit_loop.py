@@ -3,7 +3,7 @@
 import os
 import shutil
 
-from harness import BIN, MAIN_RC, write_tree
+from harness import BIN, MAIN_RC, Link, write_tree
 
 RC = """
     on boot
@@ -56,6 +56,17 @@ def test_reload_copies_only_what_changed_on_the_host(boot, tree):
         "becomes-folder/file:new", "edited-inside:inside", "edited:new", "overlaid:old",
         "becomes-folder/",
     ]
+
+
+def test_an_open_editor_does_not_spoil_a_reload(boot):
+    script = "service lamp /bin/sleep 1\n"
+    system = boot({"system/etc/init/lamp.rc": script})
+    write_tree(system.tree / "system/etc/init", {
+        "lamp.rc": script.replace("1", "2"), "lamp.rc~": script, "#lamp.rc#": script,
+        ".lamp.rc.swp": b"b0VIM\0", ".#lamp.rc": Link("owner.1"),
+    })
+    assert system.initctl("reload") == "changed service lamp (/system/etc/init/lamp.rc:1)"
+    assert system.log.count("an editor's file") == 4
 
 
 def test_a_link_made_inside_does_not_lead_a_reload_to_the_host(boot, tmp_path):

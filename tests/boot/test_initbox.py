@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import select
 import signal
 import subprocess
@@ -25,6 +26,9 @@ IDLE = "on boot\n    setprop test.booted 1\n"
     (["run", "x", "--data"], "--data"),
     (["run", "x", "--data", "--", "ls"], "--data"),
     (["run", "x", "--prop", "a"], "NAME=VALUE"),
+    (["run", "x", "--prop", "a b=1"], "'a b'"),
+    (["run", "x", "--prop", "a=" + "x" * 92], "the limit is 91"),
+    (["run", "x", "--prop", "ctl.start=a"], "before the boot"),
     (["run", "x", "--timeout", "soon"], "'soon'"),
     (["run", "x", "--timeout=0"], "'0'"),
     (["run", "x", "--name", "a\nb"], r"'a\nb'"),
@@ -38,11 +42,35 @@ def test_a_wrong_call_is_named_in_one_line(words, named):
     assert named in result.stderr and result.stderr.count("\n") == 1
 
 
+def test_help_is_answered_anywhere_before_the_command():
+    assert run_program([INITBOX, "run", "x", "--help"]).check().stdout.startswith("usage: ")
+    run_program([INITBOX, "run", "absent", "--", "--help"]).check(125)
+
+
+def test_odd_paths_and_links_to_the_host(tmp_path):
+    write_tree(tmp_path, {
+        "shared/file": "", "my tree": Link("a tré"), f"a tré/{MAIN_RC}": IDLE,
+        "a tré/odm/relative": Link("../../shared"), "a tré/odm/absolute": Link(f"{tmp_path}/shared"),
+        "a tré/odm/inner": Link("../system"), "a tré/odm/devices": Link("/proc/self"),
+        "ö ver/odm/ä file": "kept",
+    })
+    argv = [INITBOX, "run", "my tree/", "--overlay", "./ö ver", "--data", "my dåta", "--",
+            "sh", "-c", "getprop test.booted; cp /odm/ä* /data"]
+    result = run_program(argv, cwd=tmp_path).check()
+    run_program([INITBOX, "clean", "my dåta"], cwd=tmp_path).check()
+    assert (result.stdout, (tmp_path / "my dåta/ä file").read_text()) == ("1\n", "kept")
+    assert sorted(re.findall(r"odm/(\w+) is a link to the host's", result.log)) == ["absolute", "relative"]
+
+
 @pytest.mark.parametrize("name, reason", [("absent", "No such file"), ("notes.txt", ".rc file")])
 def test_a_tree_that_is_none_fails_the_set_up(tmp_path, name, reason):
     write_tree(tmp_path, {"notes.txt": ""})
     result = run_program([INITBOX, "run", tmp_path / name]).check(125)
     assert name in result.stderr and reason in result.stderr
+
+
+def test_an_empty_tree_boots_and_says_where_scripts_belong(run):
+    assert "no rc file was found: a boot reads /system/etc/init" in run({}, "true").log
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +164,12 @@ def test_a_closed_reader_ends_the_command(layered):
     assert child.wait() == 128 + signal.SIGPIPE
 
 
+def test_output_that_is_lost_is_a_failure(layered):
+    with open("/dev/full", "w") as full:
+        child = layered.spawn(["echo"], stdout=full, stderr=subprocess.PIPE)
+    assert "No space left" in child.stderr.read() and child.wait() == 1
+
+
 def test_names_are_unique_and_must_exist(layered, tree):
     again = run_program([INITBOX, "run", tree(IDLE), "--name", layered.name]).check(125)
     assert "running already" in again.stderr
@@ -196,7 +230,7 @@ def test_a_power_request_gives_the_status(run, request_, status, from_rc, comman
 
 
 def test_a_command_that_is_killed_inside_is_not_taken_for_a_shutdown(run):
-    run(IDLE, "kill -s KILL $$", status=128 + signal.SIGKILL)
+    run(IDLE, "setprop sys.powerctl rebooot; kill -s KILL $$", status=128 + signal.SIGKILL)
 
 
 def test_the_timeout_says_what_the_queue_waits_for(run):

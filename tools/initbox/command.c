@@ -152,5 +152,6 @@ int command_finish(struct command *command, struct relay *relay) {
         relay->raw_terminal = false;
         fd_drop(&command->terminal);
     }
-    return status;
+    /* The command wrote to a pipe, so it could not have noticed. */
+    return status == EXIT_SUCCESS && relay && relay->output_lost ? EXIT_FAILURE : status;
 }

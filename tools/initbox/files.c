@@ -1,10 +1,12 @@
 #include "files.h"
 #include "base/fd.h"
 #include "channel.h"
+#include "process.h"
 #include "tree/place.h"
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -88,6 +90,15 @@ static int send_change(int channel, enum change_kind kind, const struct tree_ent
     return r < 0 ? diag_fail(diag, r, "can't copy /%s in: %s", entry->path, strerror(-r)) : 0;
 }
 
+/* Every file in an etc/init folder is a script, so an open editor would make each reload fail. */
+static bool is_editors_file(const struct tree_entry *entry) {
+    static const char *const patterns[] = { "*~", "#*#", ".#*", ".*.sw[a-p]", ".*.kate-swp" };
+    for (size_t i = 0; i < ARRAY_LEN(patterns) && !S_ISDIR(entry->mode); i++)
+        if (fnmatch(patterns[i], basename(entry->path), 0) == 0)
+            return true;
+    return false;
+}
+
 static int send_changes(int channel, const struct tree *before, const struct tree *now,
                         struct diag *diag) {
     int r = 0;
@@ -96,7 +107,11 @@ static int send_changes(int channel, const struct tree *before, const struct tre
             r = send_change(channel, CHANGE_REMOVE, before->entries[i], diag);
     for (size_t i = 0; r == 0 && i < now->count; i++) {
         const struct tree_entry *old = tree_find(before, now->entries[i]->path);
-        if (!old || old->version != now->entries[i]->version)
+        if (old && old->version == now->entries[i]->version)
+            continue;
+        if (before->count > 0 && is_editors_file(now->entries[i]))
+            say("reload leaves out /%s, an editor's file", now->entries[i]->path);
+        else
             r = send_change(channel, CHANGE_PLACE, now->entries[i], diag);
     }
     return r;

@@ -98,7 +98,8 @@ int main(int argc, char *argv[]) {
     fill_standard_descriptors();
     for (size_t i = 0; i < ARRAY_LEN(subcommands); i++) {
         if (text_equal(argv[1], subcommands[i].name)) {
-            cli_answer_standard_options(argc - 1, argv + 1, usage);
+            for (int at = 1; at + 1 < argc && !text_equal(argv[at], "--"); at++)
+                cli_answer_standard_options(argc - at, argv + at, usage);
             return subcommands[i].main(argv + 2);
         }
     }

@@ -79,8 +79,10 @@ static void pour(struct relay *relay, enum stream_name name, int to) {
     if (written < 0 && (errno == EAGAIN || errno == EINTR))
         return;
     if (written < 0 && name != STREAM_LOG) {
-        if (errno != EPIPE && name == STREAM_OUTPUT)
+        if (errno != EPIPE && name == STREAM_OUTPUT) {
             say("can't write the command's output: %s", strerror(errno));
+            relay->output_lost = true;
+        }
         stop(stream);
         return;
     }

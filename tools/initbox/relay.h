@@ -23,6 +23,7 @@ struct relay {
     struct stream streams[STREAM_COUNT];
     struct buf last_log_line;
     bool log_came_last; /* on stderr, which the command shares */
+    bool output_lost;   /* the caller's stdout failed, other than by its reader leaving */
     bool raw_terminal;  /* the caller's terminal doesn't turn \n into \r\n */
 };
 

@@ -1,1 +1,1 @@
-splitinit_library(tree SOURCES options.c place.c tree.c USES base)
+splitinit_library(tree SOURCES options.c place.c tree.c USES base props)

@@ -3,6 +3,7 @@
 #include "base/cli.h"
 #include "base/number.h"
 #include "base/span.h"
+#include "props/rules.h"
 #include <stdlib.h>
 
 const char *option_value(char ***args, const char *name) {
@@ -46,9 +47,22 @@ void boot_options_default_prop(struct boot_options *options, const char *assignm
         ARRAY_PUSH(options->props, options->n_props, assignment);
 }
 
-static void set_prop(struct boot_options *options, const char *assignment) {
-    if (*assignment == '=' || !strchr(assignment, '='))
+static void check_prop(const char *assignment) {
+    OWNED(memory_drop) char *name = must_copy(assignment);
+    char *value = strchr(name, '=');
+    struct diag diag;
+    if (!value || value == name)
         cli_wrong_call("--prop wants NAME=VALUE, not '%s'", assignment);
+    *value++ = '\0';
+    if (prop_name_check(span_of(name), &diag) < 0 ||
+        prop_value_check(name, span_of(value), &diag) < 0)
+        cli_wrong_call("--prop: %s", diag.text);
+    if (prop_is_request(name))
+        cli_wrong_call("--prop: %s can't be set before the boot", name);
+}
+
+static void set_prop(struct boot_options *options, const char *assignment) {
+    check_prop(assignment);
     const char **earlier = find_prop(options, assignment);
     if (earlier)
         *earlier = assignment;

@@ -1,10 +1,10 @@
 #include "tree/tree.h"
 #include "base/buf.h"
+#include "base/cli.h"
 #include "base/hash.h"
 #include <errno.h>
 #include <fts.h>
 #include <limits.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -108,6 +108,26 @@ void tree_offer_host_file(struct tree *tree, const char *path, mode_t permission
         entry->source = arena_copy(&tree->arena, source);
 }
 
+static bool climbs_out(const char *path, const char *target) {
+    OWNED(memory_drop) char *joined = must_format("%s/../%s", path, target);
+    int depth = 0;
+    for (char *rest = joined, *part; depth >= 0 && (part = strsep(&rest, "/"));)
+        depth += text_equal(part, "..") ? -1 : *part && !text_equal(part, ".");
+    return depth < 0;
+}
+
+/* An absolute target is the device's own, unless it lies in the same top folder of the host as the
+ * tree, such as /home. The host's /usr is there inside too. */
+static bool leads_to_host(const char *layer, const char *path, const char *source,
+                          const char *target) {
+    if (access(source, F_OK) < 0)
+        return false;
+    if (*target != '/')
+        return climbs_out(path, target);
+    OWNED(memory_drop) char *top = realpath(layer, NULL);
+    return top && !text_after(top, "/usr/") && strncmp(top, target, strcspn(top + 1, "/") + 2) == 0;
+}
+
 static int put_host_entry(struct tree *tree, const char *path, const char *source,
                           const struct stat *info, struct diag *diag) {
     mode_t permissions = (info->st_mode & 0755) | S_IWUSR;
@@ -122,10 +142,7 @@ static int put_host_entry(struct tree *tree, const char *path, const char *sourc
             return diag_errno(diag, "can't read %s", source);
         set_content(tree, put(tree, path, S_IFLNK | 0777), (struct span){ (uint8_t *)target, len });
     } else {
-        OWNED(buf_clear) struct buf shown = { 0 };
-        buf_add_printable(&shown, span_of(source));
-        fprintf(stderr, "%s: left out %s: it is not a file, a folder or a link\n",
-                program_invocation_short_name, buf_text(&shown));
+        cli_warn("left out %s: it is not a file, a folder or a link", source);
     }
     return 0;
 }
@@ -145,6 +162,8 @@ static int scan_folder(struct tree *tree, const char *folder, const struct stat 
     for (FTSENT *found; (errno = 0, found = fts_read(walk));) {
         const char *path = found->fts_level > 0 ? found->fts_path + strlen(top) + 1 : "";
         OWNED(memory_drop) char *source = must_format("%s/%s", folder, path);
+        if (found->fts_info == FTS_NS && found->fts_errno == ENOENT)
+            continue; /* an editor's, gone since the folder was listed */
         if (found->fts_info == FTS_DNR || found->fts_info == FTS_ERR || found->fts_info == FTS_NS)
             return diag_fail(diag, -found->fts_errno, "can't read %s: %s", source,
                              strerror(found->fts_errno));
@@ -158,6 +177,12 @@ static int scan_folder(struct tree *tree, const char *folder, const struct stat 
         int r = put_host_entry(tree, path, source, info, diag);
         if (r < 0)
             return r;
+        const char *target =
+            S_ISLNK(info->st_mode) ? (const char *)tree_find(tree, path)->content.data : NULL;
+        if (target && leads_to_host(folder, path, source, target))
+            cli_warn("%s is a link to the host's %s, which the boot can't see: copy it, or use "
+                     "--overlay",
+                     source, target);
     }
     return errno ? diag_errno(diag, "can't read %s", folder) : 0;
 }
