@@ -1,11 +1,11 @@
 #include "program.h"
 #include "base/fd.h"
+#include "base/program_format.h"
 #include "host.h"
 #include "selinux/policy.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <link.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
@@ -13,60 +13,8 @@
 
 #define KIND(name) START_FAILURE__KIND__##name
 
-extern const ElfW(Ehdr) __ehdr_start; /* svcd's own header, from the linker */
-
-struct format {
-    bool is_elf, is_foreign;
-    char interpreter[256]; /* empty if it needs none */
-};
-
-static void read_elf_interpreter(int fd, const ElfW(Ehdr) * header, struct format *format) {
-    ElfW(Phdr) segment;
-    for (size_t i = 0; i < header->e_phnum; i++) {
-        if (pread(fd, &segment, sizeof(segment), (off_t)(header->e_phoff + i * sizeof(segment))) !=
-            sizeof(segment))
-            return;
-        if (segment.p_type == PT_INTERP &&
-            pread(fd, format->interpreter, sizeof(format->interpreter) - 1,
-                  (off_t)segment.p_offset) >= 0)
-            return;
-    }
-}
-
-static struct format format_of(const char *path) {
-    struct format format = { 0 };
-    union {
-        ElfW(Ehdr) elf;
-        char text[sizeof(format.interpreter)];
-    } start = { .text = "" };
-    OWNED(fd_drop) int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
-    if (fd < 0 || pread(fd, start.text, sizeof(start.text) - 1, 0) < 0)
-        return format;
-    if (text_after(start.text, "#!")) {
-        const char *name = start.text + 2 + strspn(start.text + 2, " \t");
-        memcpy(format.interpreter, name, strcspn(name, " \t\n"));
-    } else if (text_after(start.text, ELFMAG)) {
-        format.is_elf = true;
-        format.is_foreign = start.elf.e_machine != __ehdr_start.e_machine ||
-                            start.elf.e_ident[EI_CLASS] != __ehdr_start.e_ident[EI_CLASS];
-        if (!format.is_foreign)
-            read_elf_interpreter(fd, &start.elf, &format);
-    }
-    return format;
-}
-
-static bool is_missing(const char *path) {
-    struct stat info;
-    return stat(path, &info) < 0 && (errno == ENOENT || errno == ENOTDIR);
-}
-
-/* A program for this processor but for Android's linker is as foreign as any other. */
 static bool needs_stand_in(const char *path) {
-    if (is_missing(path))
-        return true;
-    struct format format = format_of(path);
-    return format.is_foreign ||
-           (format.is_elf && *format.interpreter && is_missing(format.interpreter));
+    return program_is_missing(path) || program_is_for_another_system(path);
 }
 
 static bool is_named(const char *path, const char *name) {
@@ -77,7 +25,7 @@ static bool is_named(const char *path, const char *name) {
 /* In "sh /vendor/bin/x.sh", the script is the program. */
 static bool runs_missing_script(char **argv) {
     return argv && argv[0] && is_named(argv[0], "sh") && argv[1] && argv[1][0] == '/' &&
-           is_missing(argv[1]);
+           program_is_missing(argv[1]);
 }
 
 static bool wraps_what_needs_stand_in(char **argv) {
@@ -179,10 +127,10 @@ void effects_explain_exec(const ServiceDef *def, const LaunchContext *context,
     struct diag unused;
     if (context_enter(context, &visit, &unused) < 0)
         return;
-    struct format format = format_of(path);
+    struct program_format format = program_format_of(path);
     if (failure->error == EACCES || failure->error == EPERM)
         explain_refusal(def, path, failure);
-    else if (failure->error == ENOENT && is_missing(path))
+    else if (failure->error == ENOENT && program_is_missing(path))
         explain(failure, KIND(MISSING_PROGRAM), "its program %s does not exist", path);
     else if (format.is_foreign)
         explain(failure, KIND(WRONG_FORMAT), "its program %s is built for another machine", path);

@@ -73,6 +73,21 @@ def test_an_empty_tree_boots_and_says_where_scripts_belong(run):
     assert "no rc file was found: a boot reads /system/etc/init" in run({}, "true").log
 
 
+ANDROID_ROOT = {"bin": Link("/system/bin"), "etc": Link("/system/etc"), "dev/pts": None}
+
+
+def test_a_root_with_androids_links_has_a_shell_and_the_usual_commands(run):
+    files = {**ANDROID_ROOT, MAIN_RC: 'on boot\n exec -- /bin/sh -c "setprop ran 1"\n'}
+    result = run(files, "getprop ran; whoami | awk '{ print }'; test -c /dev/ptmx")
+    assert result.stdout == "1\nroot\n"
+
+
+def test_a_devices_own_shell_does_not_hide_the_hosts(run):
+    foreign = b"\x7fELF" + bytes(60)
+    files = {**ANDROID_ROOT, "system/bin/sh": foreign, "system/bin/ls": foreign}
+    assert run(files, "ls -d /data", stand_ins=True).stdout == "/data\n"
+
+
 @pytest.fixture(scope="module")
 def layered(module_boot, tree):
     base = tree({

@@ -1,8 +1,9 @@
 #include "command.h"
 #include "base/fd.h"
+#include "base/program_format.h"
 #include "channel.h"
 #include "process.h"
-#include "tree/options.h"
+#include "tree/tree.h"
 #include <fcntl.h>
 #include <sched.h>
 #include <signal.h>
@@ -60,6 +61,13 @@ static _Noreturn void pass_signals_until_end(pid_t pid) {
     _exit(process_reap(pid));
 }
 
+/* A device's own shell and tools would hide the host's, and not run. */
+static const char *search_path(void) {
+    return program_is_for_another_system("/system/bin/sh") ? TREE_PROGRAMS
+               ":/usr/sbin:/usr/bin:" TREE_PATH
+                                                           : TREE_PATH;
+}
+
 static _Noreturn void go_between(int initd, char *const argv[], int stdio[], int channel) {
     if (stdio[STDERR_FILENO] != ON_TERMINAL)
         dup2(stdio[STDERR_FILENO], STDERR_FILENO);
@@ -75,7 +83,7 @@ static _Noreturn void go_between(int initd, char *const argv[], int stdio[], int
         setsid();
         if (terminal >= 0)
             ioctl(STDIN_FILENO, TIOCSCTTY, 0);
-        process_exec(argv);
+        process_exec(argv, search_path());
     }
     close_range(0, STDERR_FILENO, 0);
     pass_signals_until_end(pid);

@@ -57,10 +57,11 @@ int files_scan(const struct run_options *options, struct tree *tree, struct diag
         if (access(host_path, F_OK) == 0)
             offer_host_folder(tree, merged_into_usr[i], host_path);
     }
+    tree_untangle_shell(tree, "/usr/bin/sh");
     if (access("/etc/ld.so.cache", R_OK) == 0)
-        tree_offer_host_file(tree, "etc/ld.so.cache", 0644, "/etc/ld.so.cache");
+        tree_offer_host_file(tree, tree_resolve(tree, "etc/ld.so.cache"), 0644, "/etc/ld.so.cache");
     if (access("/etc/alternatives", X_OK) == 0)
-        tree_offer_folder(tree, "etc/alternatives", 0755);
+        tree_offer_folder(tree, tree_resolve(tree, "etc/alternatives"), 0755);
     tree_sort(tree);
     return 0;
 }

@@ -70,7 +70,7 @@ static _Noreturn void become_initd(const struct keeper_setup *setup, int keeper)
     process_keep_only((int[]){ null, setup->log, setup->log, setup->ready }, 4);
     char *mode = setup->container ? NULL : "--sandbox";
     char *initd = TREE_PROGRAMS "/initd";
-    process_exec((char *[]){ initd, "--ready-fd", "3", mode, NULL });
+    process_exec((char *[]){ initd, "--ready-fd", "3", mode, NULL }, TREE_PATH);
 }
 
 static pid_t start_initd(const struct keeper_setup *setup) {

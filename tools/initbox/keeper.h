@@ -5,7 +5,7 @@
 
 struct keeper_setup {
     struct ids ids;
-    const struct tree *tree;
+    struct tree *tree;
     struct host_folder programs, data;
     bool container;
     int channel;

@@ -1,4 +1,5 @@
 #include "mounts.h"
+#include "base/alloc.h"
 #include "base/fd.h"
 #include "process.h"
 #include "tree/place.h"
@@ -68,7 +69,6 @@ int mounts_make_root(void) {
     int root = must(open(".", O_PATH | O_CLOEXEC), "open the root");
     for (size_t i = 0; i < ARRAY_LEN(memory_mounts); i++)
         mount_new("tmpfs", memory_mounts[i].path, 0, memory_mounts[i].options);
-    mount_new("devpts", "dev/pts", MS_NOSUID | MS_NOEXEC, "ptmxmode=0666,mode=0600");
     must(mkdir("dev/shm", 01777), "make /dev/shm");
     for (size_t i = 0; i < ARRAY_LEN(device_links); i++)
         must(symlink(device_links[i].target, device_links[i].path), "make /%s",
@@ -78,26 +78,29 @@ int mounts_make_root(void) {
     return root;
 }
 
-static bool has_files_in(const struct tree *tree, const char *prefix) {
+static bool has_files_in(const struct tree *tree, const char *folder) {
+    OWNED(memory_drop) char *prefix = must_format("%s/", folder);
     for (size_t i = 0; i < tree->count; i++)
         if (text_after(tree->entries[i]->path, prefix))
             return true;
     return false;
 }
 
-void mounts_add_host(int root, const struct tree *tree, const struct host_folder *programs,
+void mounts_add_host(int root, struct tree *tree, const struct host_folder *programs,
                      const struct host_folder *data) {
-    if (has_files_in(tree, "usr/"))
+    if (has_files_in(tree, "usr"))
         must(mount("overlay", "usr", "overlay", MS_RDONLY, "lowerdir=usr:/usr"),
              "lay the tree's usr over the host's");
     else
         bind_read_only(root, "/usr");
-    if (tree_find(tree, "etc/alternatives") && !has_files_in(tree, "etc/alternatives/"))
+    mount_new("devpts", "dev/pts", MS_NOSUID | MS_NOEXEC, "ptmxmode=0666,mode=0600");
+    const char *alternatives = tree_resolve(tree, "etc/alternatives");
+    if (tree_find(tree, alternatives) && !has_files_in(tree, alternatives))
         bind_read_only(root, "/etc/alternatives");
     for (size_t i = 0; i < ARRAY_LEN(host_devices); i++)
         bind_read_only(root, host_devices[i]);
     attach(root, programs->mount, TREE_PROGRAMS);
-    if (data->path && has_files_in(tree, "data/"))
+    if (data->path && has_files_in(tree, "data"))
         say("--data hides the tree's own files in /data");
     if (data->path)
         attach(root, data->mount, "/data");

@@ -16,7 +16,7 @@ int host_folder_detach(struct host_folder *folder);
 /* In the keeper: mounts an empty root with its writable file systems, enters it, and returns it. */
 int mounts_make_root(void);
 /* In the keeper, once the files are in place: adds what comes from the host. */
-void mounts_add_host(int root, const struct tree *tree, const struct host_folder *programs,
+void mounts_add_host(int root, struct tree *tree, const struct host_folder *programs,
                      const struct host_folder *data);
 /* In PID 1: adds the kernel's file systems, and makes the working directory the only root. */
 void mounts_enter(void);

@@ -1,6 +1,7 @@
 #include "process.h"
+#include "base/alloc.h"
 #include "base/buf.h"
-#include "tree/tree.h"
+#include "tree/options.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <fnmatch.h>
@@ -11,6 +12,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/signalfd.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -128,10 +130,10 @@ void process_keep_only(const int fds[], size_t count) {
     free(copies);
 }
 
-static char **sandbox_environment(void) {
+static char **sandbox_environment(const char *search_path) {
     char **variables = NULL;
     size_t count = 0;
-    ARRAY_PUSH(variables, count, "PATH=" TREE_PATH);
+    ARRAY_PUSH(variables, count, must_format("PATH=%s", search_path));
     ARRAY_PUSH(variables, count, "HOME=/");
     for (char **variable = environ; *variable; variable++)
         for (size_t i = 0; i < ARRAY_LEN(passed_variables); i++)
@@ -141,14 +143,14 @@ static char **sandbox_environment(void) {
     return variables;
 }
 
-void process_exec(char *const argv[]) {
+void process_exec(char *const argv[], const char *search_path) {
     for (int number = 1; number < NSIG; number++)
         signal(number, SIG_DFL);
     sigset_t none;
     sigemptyset(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
     umask(022);
-    environ = sandbox_environment();
+    environ = sandbox_environment(search_path);
     execvp(argv[0], argv);
     int error = errno;
     say("can't run %s: %s", argv[0], strerror(error));

@@ -33,4 +33,4 @@ void process_become(uid_t uid, gid_t gid);
 /* Makes fds[n] descriptor n, and closes all others. */
 void process_keep_only(const int fds[], size_t count);
 /* Runs a program inside the sandbox, with fresh signals and the sandbox's environment. */
-_Noreturn void process_exec(char *const argv[]);
+_Noreturn void process_exec(char *const argv[], const char *search_path);

@@ -30,7 +30,7 @@ static int open_labels(struct tree *tree, struct selabel_handle **out, struct di
         const char *name = arena_format(&tree->arena, "%s_file_contexts", parts[i][1]);
         const char *path = arena_format(&tree->arena, "%s/etc/selinux/%s", parts[i][0], name);
         int r =
-            root_read(tree, tree_find(tree, root_resolve(tree, path)) ? path : name, &all, diag);
+            root_read(tree, tree_find(tree, tree_resolve(tree, path)) ? path : name, &all, diag);
         if (r < 0)
             return r;
         if (all.len)

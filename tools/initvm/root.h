@@ -21,8 +21,6 @@ int root_add_programs(struct tree *tree, const struct root_extras *extras, struc
 int root_add_modules(struct tree *tree, const struct kernel *kernel,
                      const struct root_extras *extras, struct diag *diag);
 
-/* Where the tree's links lead the path, whose last part is not followed. It lasts as the tree. */
-const char *root_resolve(struct tree *tree, const char *path);
 /* Appends a regular file's bytes. An absent file adds nothing. */
 int root_read(struct tree *tree, const char *path, struct buf *out, struct diag *diag);
 /* Takes the path out of the list, so that something else can be offered there. */

@@ -118,11 +118,11 @@ static void choose_folder(struct packer *packer) {
     struct tree *tree = packer->tree;
     const char *release = packer->kernel->release;
     const char *versioned =
-        root_resolve(tree, arena_format(&tree->arena, "lib/modules/%s/.", release));
+        tree_resolve(tree, arena_format(&tree->arena, "lib/modules/%s/.", release));
     packer->folder = versioned;
-    if (tree_find(tree, root_resolve(tree, "lib/modules/modules.load")) &&
+    if (tree_find(tree, tree_resolve(tree, "lib/modules/modules.load")) &&
         !tree_find(tree, versioned)) {
-        packer->folder = root_resolve(tree, "lib/modules/.");
+        packer->folder = tree_resolve(tree, "lib/modules/.");
         tree_offer_link(tree, versioned, "."); /* where modprobe looks */
     }
 }

@@ -44,7 +44,7 @@ static struct elf_facts examine(const char *path) {
 }
 
 static void offer_program(struct tree *tree, const char *path, const char *source) {
-    tree_offer_host_file(tree, root_resolve(tree, path), 0755, source);
+    tree_offer_host_file(tree, tree_resolve(tree, path), 0755, source);
 }
 
 /* The host's loader lists them without running any of the program. */
@@ -116,7 +116,7 @@ static int add_suite(struct tree *tree, const char *suite, struct diag *diag) {
 }
 
 static void offer_applet(struct tree *tree, const char *path) {
-    tree_offer_link(tree, root_resolve(tree, path), BUSYBOX);
+    tree_offer_link(tree, tree_resolve(tree, path), BUSYBOX);
 }
 
 static int add_busybox(struct tree *tree, struct diag *diag) {
@@ -127,10 +127,7 @@ static int add_busybox(struct tree *tree, struct diag *diag) {
         return r;
     OWNED(memory_drop) char *busybox = host_tool_find("busybox");
     offer_program(tree, BUSYBOX, busybox);
-    /* Where /bin leads to /system/bin, as on Android, a link to /bin/sh would lead to itself. */
-    const struct tree_entry *shell = tree_find(tree, root_resolve(tree, "bin/sh"));
-    if (shell && S_ISLNK(shell->mode) && span_equal(shell->content, span_of("/bin/sh")))
-        root_forget(tree, shell->path);
+    tree_untangle_shell(tree, BUSYBOX);
     for (char *rest = names.data, *name; (name = strsep(&rest, "\n")) && *name;)
         offer_applet(tree, arena_format(&tree->arena, "bin/%s", name));
     offer_applet(tree, "usr/bin/env");
@@ -160,7 +157,7 @@ int root_add_programs(struct tree *tree, const struct root_extras *extras, struc
     for (size_t i = 0; i < ARRAY_LEN(system_tools); i++)
         add_host_program(tree, system_tools[i]);
     if (access("/etc/mke2fs.conf", R_OK) == 0)
-        tree_offer_host_file(tree, root_resolve(tree, "etc/mke2fs.conf"), 0644, "/etc/mke2fs.conf");
+        tree_offer_host_file(tree, tree_resolve(tree, "etc/mke2fs.conf"), 0644, "/etc/mke2fs.conf");
     r = add_busybox(tree, diag);
     return r < 0 ? r : add_all_libraries(tree, diag);
 }

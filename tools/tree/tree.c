@@ -9,6 +9,8 @@
 #include <unistd.h>
 
 #define MAIN_SCRIPT "system/etc/init/hw/init.rc"
+#define SHELL "/bin/sh"
+enum { MOST_LINKS = 40 };
 
 /* Something is mounted on each of these, so a tree's link or file can't stay there. */
 static const char *const mount_points[] = {
@@ -24,6 +26,33 @@ static const char *const property_tools[] = { "getprop", "setprop", "start", "st
 
 const struct tree_entry *tree_find(const struct tree *tree, const char *path) {
     return map_get(&tree->by_path, path);
+}
+
+static void step_up(struct buf *path) {
+    const char *slash = strrchr(buf_text(path), '/');
+    buf_set_len(path, slash ? (size_t)(slash - path->data) : 0);
+}
+
+const char *tree_resolve(struct tree *tree, const char *path) {
+    OWNED(buf_clear) struct buf done = { 0 };
+    buf_add_text(&done, "");
+    char *rest = arena_copy(&tree->arena, path);
+    for (int links = 0; rest;) {
+        const char *part = strsep(&rest, "/");
+        if (text_equal(part, ".."))
+            step_up(&done);
+        if (!*part || text_equal(part, ".") || text_equal(part, ".."))
+            continue;
+        buf_format(&done, "%s%s", done.len ? "/" : "", part);
+        const struct tree_entry *entry = tree_find(tree, buf_text(&done));
+        if (!rest || !entry || !S_ISLNK(entry->mode) || ++links > MOST_LINKS)
+            continue;
+        rest = arena_format(&tree->arena, "%s/%s", (const char *)entry->content.data, rest);
+        step_up(&done);
+        if (*rest == '/')
+            buf_set_len(&done, 0);
+    }
+    return arena_copy(&tree->arena, buf_text(&done));
 }
 
 static void remove_beneath(struct tree *tree, const char *folder) {
@@ -225,9 +254,10 @@ static void add_usual_files(struct tree *tree, const struct boot_options *option
         buf_add(&props, options->props[i], strlen(options->props[i]) + 1);
     set_content(tree, put(tree, "splitinit/boot-props", S_IFREG | 0644), buf_span(&props));
 
-    tree_offer_bytes(tree, "etc/passwd", 0644, span_of("root:x:0:0:root:/:/bin/sh\n"));
-    tree_offer_bytes(tree, "etc/group", 0644, span_of("root:x:0:\n"));
-    tree_offer_link(tree, "system/bin/sh", "/bin/sh");
+    tree_offer_bytes(tree, tree_resolve(tree, "etc/passwd"), 0644,
+                     span_of("root:x:0:0:root:/:/bin/sh\n"));
+    tree_offer_bytes(tree, tree_resolve(tree, "etc/group"), 0644, span_of("root:x:0:\n"));
+    tree_offer_link(tree, "system/bin/sh", SHELL);
     for (size_t i = 0; i < ARRAY_LEN(property_tools); i++)
         tree_offer_link(tree, arena_format(&tree->arena, "system/bin/%s", property_tools[i]),
                         arena_format(&tree->arena, TREE_PROGRAMS "/%s", property_tools[i]));
@@ -246,6 +276,12 @@ int tree_scan(const struct boot_options *options, const char *left_out, struct t
     add_usual_folders(tree);
     add_usual_files(tree, options);
     return 0;
+}
+
+void tree_untangle_shell(struct tree *tree, const char *shell) {
+    struct tree_entry *entry = map_get(&tree->by_path, tree_resolve(tree, SHELL));
+    if (entry && S_ISLNK(entry->mode) && span_equal(entry->content, span_of(SHELL)))
+        set_content(tree, entry, span_of(shell));
 }
 
 static int compare_entries(const void *a, const void *b) {

@@ -36,6 +36,8 @@ struct tree {
 int tree_scan(const struct boot_options *options, const char *left_out, struct tree *tree,
               struct diag *diag);
 const struct tree_entry *tree_find(const struct tree *tree, const char *path);
+/* Where the tree's links lead the path, whose last part is not followed. It lasts as the tree. */
+const char *tree_resolve(struct tree *tree, const char *path);
 
 /* Each adds an entry and its missing parents, unless the path is taken or lies beneath something
  * that is not a folder. Arguments are copied. */
@@ -44,6 +46,10 @@ void tree_offer_link(struct tree *tree, const char *path, const char *target);
 void tree_offer_bytes(struct tree *tree, const char *path, mode_t permissions, struct span bytes);
 void tree_offer_host_file(struct tree *tree, const char *path, mode_t permissions,
                           const char *source);
+
+/* Where /bin leads to /system/bin, as on Android, the link from there to /bin/sh would lead to
+ * itself. This points it at the shell instead. */
+void tree_untangle_shell(struct tree *tree, const char *shell);
 
 void tree_sort(struct tree *tree);
 void tree_clear(struct tree *tree);
