@@ -2,8 +2,6 @@
 
 import pytest
 
-from harness import BIN
-
 SCRIPT = """
     service target /bin/sh -c "exit 5"
         user system
@@ -87,10 +85,8 @@ def test_svcd_loses_no_exit_under_strace(system):
     assert "clone(" in system.read("/data/calls")
 
 
-def test_a_daemon_under_valgrind_is_not_taken_for_hung(boot):
-    if b"__asan_init" in (BIN / "triggerd").read_bytes():
-        pytest.skip("valgrind can't run a build with ASan")
-    system = boot(SCRIPT, env=ENV)
+def test_a_daemon_under_valgrind_is_not_taken_for_hung(boot, plain_build):
+    system = boot(SCRIPT, env=ENV, programs=plain_build / "bin")
     run_under(system, "triggerd", "valgrind --log-file=/data/valgrind.%p", hold=True)
     report = system.sh("cat /data/valgrind.*")
     assert "Memcheck" in report and "Invalid " not in report and "uninitialised" not in report

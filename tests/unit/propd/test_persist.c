@@ -2,6 +2,7 @@
 #include "fixture.h"
 #include "propd/persist.h"
 #include <fcntl.h>
+#include <sys/ioctl.h>
 
 static void load(void) {
     assert_int_equal(link_call(PROCESS__TRIGGERD, request_of(PROPD_REQUEST__BODY_LOAD_PERSISTENT)),
@@ -69,6 +70,12 @@ static void saves_only_what_is_set_after_the_load(UNUSED void **state) {
     assert_string_equal(get("persist.a"), "1");
 }
 
+static bool has_unread_request(int client) {
+    int bytes = 0;
+    assert_int_equal(ioctl(client, TIOCOUTQ, &bytes), 0);
+    return bytes > 0;
+}
+
 static void sets_that_arrive_together_share_a_write(UNUSED void **state) {
     int clients[20];
     boot();
@@ -77,7 +84,8 @@ static void sets_that_arrive_together_share_a_write(UNUSED void **state) {
         clients[i] = client_send(ROOT, set_request(arena_format(&rig.arena, "persist.%d", i), "1"));
     pthread_mutex_lock(&fake_propd_disk);
     for (int i = 0; i < 20; i++)
-        turn();
+        while (has_unread_request(clients[i]))
+            turn();
     pthread_mutex_unlock(&fake_propd_disk);
     settle();
     for (int i = 0; i < 20; i++)
