@@ -4,6 +4,7 @@
     bionic_client.py dump                    every property, as JSON
     bionic_client.py set1|set2 NAME VALUE    prints the reply code, if the protocol has one
     bionic_client.py hang                    prints the code that a silent client gets in the end
+    bionic_client.py overtake NAME VALUE     a whole set between the halves of another: both codes
 """
 
 import json
@@ -127,24 +128,26 @@ def dump():
     print(json.dumps(found))
 
 
-def exchange(request):
+def exchange(request, meanwhile=lambda: None):
     with socket.socket(socket.AF_UNIX) as connection:
         connection.connect("/dev/socket/property_service")
-        connection.sendall(request)
-        if not request:
-            print("connected", flush=True)
+        connection.sendall(request[:6])
+        meanwhile()
+        connection.sendall(request[6:])
         if reply := connection.recv(4):
             print(hex(struct.unpack("=I", reply)[0]))
 
 
 def main(verb, name=b"", value=b""):
+    second = struct.pack(f"=II{len(name)}sI{len(value)}s", 0x20001, len(name), name, len(value), value)
     if verb == b"dump":
         dump()
     elif verb == b"set1":
         exchange(struct.pack("=I32s92s", 1, name, value))
     elif verb == b"set2":
-        exchange(struct.pack(f"=II{len(name)}sI{len(value)}s", 0x20001, len(name), name,
-                             len(value), value))
+        exchange(second)
+    elif verb == b"overtake":
+        exchange(second, lambda: exchange(second))
     else:
         exchange(b"")
 

@@ -78,6 +78,9 @@ def test_androids_own_scripts(boot, corpus):
     report = rcverify(corpus / "aosp", "--plan", props=props)
     assert error_checks(report) == ""
     assert_boot_follows_plan(system, report["plan"])
+    # Its dependencies' onrestart lines would bring it down after their restart period.
+    system.wait_until(lambda: (row := system.service("zygote"))["uptime_ms"] >= 10_000
+                      or row["pid"] != zygote["pid"], "zygote's tenth second")
     assert system.service("zygote")["pid"] == zygote["pid"]
 
 

@@ -84,3 +84,17 @@ def test_reload_reports_a_tree_that_has_gone(boot):
     shutil.rmtree(system.tree)
     assert str(system.tree) in system.exec(["initctl", "reload"]).check(1).stderr
     assert system.service("old")["state"] == "running"
+
+
+def test_the_loop_on_androids_own_scripts(boot, corpus, tree):
+    edits = tree({})
+    system = boot(corpus / "aosp", overlays=[edits], stand_ins=True, props={"ro.zygote": "zygote64"})
+    before = system.service("tombstoned")["pid"]
+    assert system.initctl("reload") == "nothing has changed"
+    script = "system/etc/init/tombstoned.rc"
+    write_tree(edits, {script: (corpus / "aosp" / script).read_bytes() + b"\n    setenv EDITED 1\n"})
+    assert system.initctl("reload") == f"changed service tombstoned (/{script}:1)"
+    system.sh("for name in triggerd propd svcd; do initctl restart-daemon $name || exit; done")
+    assert [system.service("tombstoned")[field] for field in ("pid", "changed")] == [before, True]
+    system.initctl("restart", "tombstoned")
+    assert "EDITED=1" in system.read(f"/proc/{system.service('tombstoned')['pid']}/environ")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from harness import BIN, MAIN_RC, run_program
+from harness.checks import PATIENCE
 
 CLIENT = "/system/bin/bionic_client"
 WITH_CLIENT = {CLIENT: Path(__file__).with_name("bionic_client.py")}
@@ -79,11 +80,13 @@ def test_an_independent_writer_sets_over_both_protocols(system):
     assert system.sh([*AS_SHELL, CLIENT, "set2", "one", "mine"]) == "0x18"
 
 
-def test_a_silent_client_delays_nobody_and_is_sent_away(system):
-    silent = system.spawn([CLIENT, "hang"])
-    assert silent.stdout.readline() == "connected\n"
-    assert system.sh([CLIENT, "set2", "beside", "1"]) == "0x0"
-    assert silent.stdout.readline() == "0x4\n"
+def test_a_slow_client_delays_nobody(system):
+    # Served in turn, the second would get its answer only once the first had been sent away.
+    assert system.sh([CLIENT, "overtake", "beside", "1"]) == "0x0\n0x0"
+
+
+def test_a_silent_client_is_sent_away(system):
+    assert system.sh([CLIENT, "hang"]) == "0x4"
 
 
 def test_getprop_and_setprop(system):
@@ -135,9 +138,13 @@ def test_the_library_reads_and_waits(system):
         system.setprop("test.value", value)
         assert system.sh("property_client reads") == expected + " | 2"
     assert system.sh("property_client wait awaited 1 20") == str(-errno.ETIMEDOUT)
-    waiter = system.spawn("property_client wait awaited 2 -1")
-    system.sh("setprop awaited 1; setprop awaited 2")
-    assert waiter.stdout.readline() == "0\n"
+    # A name that doesn't exist yet is awaited on the global serial, and one that does on its own.
+    for value in ("2", "3"):
+        waiter = system.spawn(f"echo $$; exec property_client wait awaited {value} -1")
+        stat = f"/proc/{int(waiter.stdout.readline())}/stat"
+        system.wait_until(lambda: "(property_client) S" in system.read(stat))
+        system.sh(f"setprop awaited 1; setprop awaited {value}")
+        assert waiter.communicate(timeout=PATIENCE)[0] == "0\n"
 
 
 def test_a_set_that_meets_a_restart_counts_once(system):
@@ -152,9 +159,10 @@ def test_a_set_that_meets_a_restart_counts_once(system):
 
 
 def test_the_store_holds_its_limit(run, capped):
-    result = run("", "property_client fill s; getprop | wc -l; setprop s1 again; getprop s1",
-                 timeout=600, programs=capped)
-    assert result.stdout == "100000\nagain\n"
+    script = """property_client fill s; getprop | wc -l; setprop s1 again; getprop s1
+                start late; initctl status late | grep -c running; setprop sys.powerctl reboot"""
+    result = run("service late /bin/sleep 1000\n", script, timeout=600, programs=capped, status=3)
+    assert result.stdout == "100000\nagain\n1\n"
     assert "the store is full at its limit of 100000 properties" in result.stderr
 
 

@@ -7,12 +7,16 @@
 #include "scratch.h"
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -270,6 +274,40 @@ static void readers_never_see_a_torn_value(UNUSED void **state) {
     assert_int_equal(torn, 0);
 }
 
+enum { NO_SECCOMP = 77 };
+
+static int read_with_only_exit_allowed(void) {
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit_group, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
+    };
+    struct sock_fprog filter = { ARRAY_LEN(steps), steps };
+    struct prop_value copy;
+    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0 ||
+        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) < 0)
+        return NO_SECCOMP;
+    return !prop_reader_get(reader, "b", &copy) || prop_reader_get(reader, "unset", &copy);
+}
+
+static void a_read_of_a_mapped_area_makes_no_system_call(UNUSED void **state) {
+    int status;
+    create(PROP_AREA_SMALLEST);
+    set("a", "1");
+    set("b", "2");
+    assert_string_equal(get("a"), "1");
+    pid_t pid = fork();
+    if (pid == 0) /* a sanitizer's _exit() makes calls of its own */
+        syscall(SYS_exit_group, read_with_only_exit_allowed());
+    assert_int_equal(waitpid(pid, &status, 0), pid);
+    if (WIFEXITED(status) && WEXITSTATUS(status) == NO_SECCOMP) {
+        print_message("needs seccomp, which an emulator lacks\n");
+        skip();
+    }
+    assert_int_equal(status, 0);
+}
+
 static void *wait_for_change(void *seen) {
     struct prop prop;
     return prop_reader_find(reader, span_of("a"), &prop) && prop_wait(prop, *(uint32_t *)seen, NULL)
@@ -337,6 +375,7 @@ int main(void) {
         STORE_TEST(survives_a_kill_at_each_step_of_an_update),
         STORE_TEST(survives_a_kill_at_each_step_of_an_add),
         STORE_TEST(readers_never_see_a_torn_value),
+        STORE_TEST(a_read_of_a_mapped_area_makes_no_system_call),
         STORE_TEST(a_repair_wakes_those_who_wait),
         STORE_TEST(a_damaged_area_does_readers_no_harm),
         cmocka_unit_test(a_process_can_have_a_private_store),
