@@ -32,7 +32,7 @@ endforeach()
 add_library(fuzz_frame OBJECT frame/confine.c frame/entry.c)
 target_link_libraries(fuzz_frame PUBLIC base)
 add_library(fuzz_rig OBJECT
-    rig/fake_clock.c rig/life.c rig/peers.c rig/steps.c rig/surroundings.c)
+    rig/fake_clock.c rig/life.c rig/listener.c rig/peers.c rig/steps.c rig/surroundings.c)
 target_link_libraries(fuzz_rig PUBLIC daemon fuzz_script props)
 
 add_custom_target(fuzzers)

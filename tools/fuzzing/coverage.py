@@ -59,6 +59,8 @@ def missed(lines: Lines) -> list[str]:
     out = []
     for file, rows in sorted(lines.items()):
         text = (REPO / file).read_text().splitlines()
+        if max(rows, default=0) > len(text):
+            raise Failure(f"{file} has changed since the build")
         out += [f"{file}:{number}: {text[number - 1].strip()}"
                 for number, ran in sorted(rows.items()) if not ran]
     return out

@@ -3,6 +3,7 @@
 #include "propd/fake_effects.h"
 #include "propd/spec.h"
 #include "props/reader.h"
+#include "rig/listener.h"
 #include "rig/rig.h"
 #include "script/bionic.h"
 #include <errno.h>
@@ -33,7 +34,7 @@ struct client {
 };
 
 static struct {
-    int dev;
+    int dev, listener;
     struct prop_reader *reader;
     struct client clients[CLIENT_LIMIT];
     size_t n_clients;
@@ -101,10 +102,14 @@ static void judge_set(const BionicStep *step, struct span sent) {
 static void run_set(UNUSED const struct verb *verb, void *message) {
     const BionicStep *step = message;
     OWNED(buf_clear) struct buf bytes = { 0 };
-    int fds[2];
+    uid_t uid = rig_uid(step->from);
+    int fds[2] = { -1, -1 };
     if (world.n_clients == CLIENT_LIMIT)
         return;
-    REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds) == 0, "socketpair: %m");
+    if (uid == 0)
+        fds[0] = listener_connect(world.listener, SOCK_STREAM);
+    else
+        REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds) == 0, "socketpair: %m");
     struct client *client = &world.clients[world.n_clients++];
     *client = (struct client){ .fd = fds[0] };
     bionic_message(step, &bytes);
@@ -114,11 +119,11 @@ static void run_set(UNUSED const struct verb *verb, void *message) {
     if (step->hang_up)
         drop_client(client);
 
-    uid_t uid = rig_uid(step->from);
     world.last_code = NO_CODE;
     rig_remember();
-    propd_add_bionic_client(daemon_self(rig_daemon()), fds[1],
-                            &(struct caller){ .pid = 6000, .uid = uid, .gid = uid });
+    if (uid != 0)
+        propd_add_bionic_client(daemon_self(rig_daemon()), fds[1],
+                                &(struct caller){ .pid = 6000, .uid = uid, .gid = uid });
     rig_settle();
     if (!step->hang_up && rig_step_stood_alone())
         judge_set(step, (struct span){ buf_span(&bytes).data, len });
@@ -164,6 +169,7 @@ static void run_policy(UNUSED const struct verb *verb, void *message) {
 static void prepare(struct daemon_setup *setup) {
     memset(&world, 0, sizeof(world));
     world.dev = setup->fds[FD_DEV] = open("/dev", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    world.listener = setup->fds[FD_SPECIAL] = listener_open(SOCK_STREAM);
     fake_propd.cmdline = "androidboot.hardware=box";
     fake_propd_put_file("/system/etc/selinux/plat_property_contexts", span_of(contexts));
     fake_propd_put_file("/system/etc/property_grants", span_of("granted. 10001\n"));
@@ -174,6 +180,7 @@ static void finish(void) {
         drop_client(&world.clients[0]);
     prop_reader_close(world.reader);
     fd_drop(&world.dev);
+    fd_drop(&world.listener);
     remove_files(PROP_FOLDER);
     fake_propd_reset();
 }

@@ -1,13 +1,14 @@
 #include "rig/peers.h"
 #include "base/fd.h"
 #include "prototext/prototext.h"
+#include "rig/listener.h"
 #include <errno.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 /* Enough connections to pass one user's limit. */
-enum { SOCKET_LIMIT = PROCESS_COUNT + CONNECTIONS_PER_USER + 8, FIRST_CLIENT_PID = 5000 };
+enum { SOCKET_LIMIT = PROCESS_COUNT + CONNECTIONS_PER_USER + 8 };
 
 static const struct {
     const ProtobufCMessageDescriptor *request, *reply;
@@ -36,6 +37,7 @@ static struct {
     const struct subject *subject;
     struct end ends[SOCKET_LIMIT];
     size_t n_ends;
+    int listener;
     bool silent[PEER_COUNT], unread[PEER_COUNT], expect_anything;
     uint64_t last_id, watched_id, requests_seen;
     int verdict;
@@ -67,14 +69,17 @@ static bool take_id(struct ids *ids, uint64_t id) {
 }
 
 static struct end *add_end(Peer peer) {
-    int fds[2];
+    int fds[2] = { -1, -1 };
     if (peers.n_ends == SOCKET_LIMIT)
         return NULL;
-    REQUIRE(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, fds) == 0,
-            "socketpair: %m");
+    if (peer == PEER__root)
+        fds[0] = listener_connect(peers.listener, SOCK_SEQPACKET);
+    else
+        REQUIRE(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, fds) == 0,
+                "socketpair: %m");
     struct end *end = &peers.ends[peers.n_ends++];
     *end = (struct end){ .peer = peer, .fd = fds[0], .daemons_fd = fds[1] };
-    if (peer_is_client(peer)) {
+    if (peer_is_client(peer) && peer != PEER__root) {
         uid_t uid = rig_uid(peer);
         struct caller caller = { .pid = FIRST_CLIENT_PID + (pid_t)peer, .uid = uid, .gid = uid };
         daemon_add_client(rig_daemon(), fd_move(&end->daemons_fd), &caller);
@@ -102,12 +107,14 @@ static struct end *find_end(Peer peer, bool any_will_do) {
 void peers_open(const struct subject *subject, struct daemon_setup *setup) {
     memset(&peers, 0, sizeof(peers));
     peers.subject = subject;
+    peers.listener = setup->fds[FD_ENDPOINT] = listener_open(SOCK_SEQPACKET);
     for (Peer peer = PEER__initd; peer <= PEER__ueventd; peer++)
         if (peer_exists(peer))
             setup->fds[FD_FIRST_LINK + peer] = add_end(peer)->daemons_fd;
 }
 
 void peers_close(void) {
+    fd_drop(&peers.listener);
     while (peers.n_ends)
         remove_end(&peers.ends[peers.n_ends - 1]);
 }
@@ -207,6 +214,9 @@ static void answer(struct end *end, uint64_t id, Packet *reply) {
 
 void peer_answer(Peer from, size_t nth, Packet *reply) {
     struct end *end = find_end(from, true);
+    /* The mutator would seldom name the one peer that owes a reply. */
+    for (size_t i = 0; i < peers.n_ends && (!end || !end->owed.count); i++)
+        end = &peers.ends[i];
     if (!end || !end->owed.count)
         return;
     uint64_t id = end->owed.all[nth % end->owed.count];
