@@ -86,7 +86,10 @@ def copy_in(files: Iterable[Path], folder: Path) -> list[str]:
     names = []
     for number, file in enumerate(files):
         copy = folder / f"{number}-{file.name}"
-        copy.write_bytes(file.read_bytes())
+        try:
+            copy.write_bytes(file.read_bytes())
+        except FileNotFoundError:  # a run that is under way has replaced it with a smaller one
+            continue
         copy.chmod(0o644)
         names.append(f"{folder.name}/{copy.name}")
     return names
