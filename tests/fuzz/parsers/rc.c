@@ -151,5 +151,6 @@ void fuzz_rc(UNUSED const struct target *target, struct span input) {
     (void)rc_load_path(&load.loader, "/late", &diag);
     (void)rc_load_apexes(&load.loader, "com.one", true, &diag);
     (void)rc_load_apexes(&load.loader, NULL, false, &diag);
+    rc_load_text(&load.loader, "/checked.rc", load.bundle.files[load.bundle.n_files - 1].text);
     bundle_clear(&load.bundle);
 }

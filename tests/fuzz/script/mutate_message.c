@@ -213,26 +213,54 @@ void mutate_message(struct mutator *mutator, void *message) {
         memset(field_member(message, field), 0, field_value_size(field));
 }
 
-struct inflation {
-    size_t seen, nth, len;
-    struct arena *arena;
+struct search {
+    size_t seen, nth;
+    const ProtobufCFieldDescriptor *field;
+    void *value;
 };
 
-static void inflate_if_nth(void *user, const ProtobufCFieldDescriptor *field, void *value) {
-    struct inflation *inflation = user;
-    struct span old = text_at(field, value);
-    if (inflation->seen++ != inflation->nth || old.len >= inflation->len)
-        return;
-    uint8_t *longer = arena_alloc(inflation->arena, inflation->len);
-    memset(longer, old.len ? old.data[old.len - 1] : 'x', inflation->len);
-    memcpy(longer, old.data, old.len);
-    set_text(field, value, (struct span){ longer, inflation->len }, inflation->arena);
+static void keep_if_nth(void *user, const ProtobufCFieldDescriptor *field, void *value) {
+    struct search *search = user;
+    if (search->seen++ == search->nth) {
+        search->field = field;
+        search->value = value;
+    }
+}
+
+/* Counts round. The field is NULL if the message has no text. */
+static struct search nth_text(void *message, size_t nth) {
+    struct search search = { .nth = SIZE_MAX };
+    each_text(message, keep_if_nth, &search);
+    search = (struct search){ .nth = search.seen ? nth % search.seen : 0 };
+    each_text(message, keep_if_nth, &search);
+    return search;
 }
 
 void inflate_text(void *message, size_t nth, size_t len, struct arena *arena) {
-    struct inflation counting = { .nth = SIZE_MAX };
-    each_text(message, inflate_if_nth, &counting);
-    if (counting.seen)
-        each_text(message, inflate_if_nth,
-                  &(struct inflation){ 0, nth % counting.seen, len, arena });
+    struct search found = nth_text(message, nth);
+    if (!found.field)
+        return;
+    struct span old = text_at(found.field, found.value);
+    if (old.len >= len)
+        return;
+    uint8_t *longer = arena_alloc(arena, len);
+    memset(longer, old.len ? old.data[old.len - 1] : 'x', len);
+    memcpy(longer, old.data, old.len);
+    set_text(found.field, found.value, (struct span){ longer, len }, arena);
+}
+
+void insert_awkward_text(struct mutator *mutator, void *message) {
+    /* The empty one stands for a NUL. */
+    static const char *const awkward[] = { "/../", "..", "/", "%n", "${", "\n", " ", "\xFF", "" };
+    struct search found = nth_text(message, random_next(&mutator->random));
+    if (!found.field)
+        return;
+    OWNED(buf_clear) struct buf text = { 0 };
+    struct span old = text_at(found.field, found.value);
+    const char *piece = awkward[random_below(&mutator->random, ARRAY_LEN(awkward))];
+    size_t at = random_below(&mutator->random, old.len + 1);
+    buf_add(&text, old.data, at);
+    buf_add(&text, piece, *piece ? strlen(piece) : 1);
+    buf_add(&text, old.data + at, old.len - at);
+    set_text(found.field, found.value, buf_span(&text), mutator->arena);
 }

@@ -19,5 +19,7 @@ void mutator_add_word(struct mutator *mutator, struct span word);
 void mutator_learn_words(struct mutator *mutator, void *message);
 void *random_message(struct mutator *mutator, const ProtobufCMessageDescriptor *type);
 void mutate_message(struct mutator *mutator, void *message);
+/* Puts something that paths, formats or C strings treat specially into one of its texts. */
+void insert_awkward_text(struct mutator *mutator, void *message);
 /* Lengthens the nth text in a message, counting round, by repeating its last byte. */
 void inflate_text(void *message, size_t nth, size_t len, struct arena *arena);

@@ -34,7 +34,7 @@ static void mutate_once(const struct grammar *grammar, struct script *script,
     struct random *random = &mutator->random;
     size_t at = random_below(random, script->n_steps);
     struct step step = script->steps[at];
-    switch (script->n_steps ? random_below(random, 12) : 0) {
+    switch (script->n_steps ? random_below(random, 14) : 0) {
     case 0:
     case 1:
         step.verb = random_verb(grammar, NULL, random);
@@ -56,6 +56,10 @@ static void mutate_once(const struct grammar *grammar, struct script *script,
     case 6: /* the same message from a peer with other rights */
         if ((step.verb = random_verb(grammar, step.verb->type, random)))
             script->steps[at] = step;
+        break;
+    case 7:
+    case 8:
+        insert_awkward_text(mutator, step.message);
         break;
     default:
         mutate_message(mutator, step.message);
