@@ -53,8 +53,7 @@ def do_list(_: argparse.Namespace) -> int:
 
 
 def run_one(target: Target, options: argparse.Namespace) -> bool:
-    # Favouring quick inputs finds more, but goes by the clock, so a run would not repeat.
-    limits = [f"-seed={options.seed}" if options.seed else "-entropic_scale_per_exec_time=1"]
+    limits = [f"-seed={options.seed}"] if options.seed else []
     if options.runs:
         limits.append(f"-runs={options.runs}")
     if options.time or not options.runs:

@@ -1,6 +1,9 @@
 #include "script/mutate_script.h"
 #include "state/message.h"
 
+/* Past most fixed buffers. Longer text would not fit in a script, so it has a verb of its own. */
+enum { LONGEST_INFLATION = 300 };
+
 /* By weight, among those that take this type of message, or with NULL among all. */
 static const struct verb *random_verb(const struct grammar *grammar,
                                       const ProtobufCMessageDescriptor *type,
@@ -34,7 +37,7 @@ static void mutate_once(const struct grammar *grammar, struct script *script,
     struct random *random = &mutator->random;
     size_t at = random_below(random, script->n_steps);
     struct step step = script->steps[at];
-    switch (script->n_steps ? random_below(random, 14) : 0) {
+    switch (script->n_steps ? random_below(random, 15) : 0) {
     case 0:
     case 1:
         step.verb = random_verb(grammar, NULL, random);
@@ -60,6 +63,10 @@ static void mutate_once(const struct grammar *grammar, struct script *script,
     case 7:
     case 8:
         insert_awkward_text(mutator, step.message);
+        break;
+    case 9:
+        inflate_text(step.message, random_next(random), random_below(random, LONGEST_INFLATION),
+                     mutator->arena);
         break;
     default:
         mutate_message(mutator, step.message);
