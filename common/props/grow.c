@@ -21,7 +21,9 @@ static size_t aligned(size_t size) {
 static void *allocate(struct prop_area *area, size_t size) {
     uint32_t offset = area->header->used;
     area->header->used += (uint32_t)aligned(size);
-    return area_at(area, offset, size);
+    void *object = area_at(area, offset, size);
+    assert(object); /* the store has made room */
+    return object;
 }
 
 static struct area_node *node_at(const struct prop_area *area, uint32_t offset) {

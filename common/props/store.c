@@ -190,7 +190,7 @@ int prop_store_set(struct prop_store *store, const char *name, const char *value
                    struct diag *diag) {
     struct prop_write write = { 0 };
     int r = prop_store_prepare(store, name, value, &write, diag);
-    if (r == 0)
+    if (write.prop.area)
         prop_store_write(store, &write);
     return r;
 }

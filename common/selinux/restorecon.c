@@ -118,8 +118,9 @@ static bool visit(struct walk *walk) {
     return complete;
 }
 
-/* Resolves the folders of the path, but not its last part. */
-static int resolve_parent(const char *path, struct buf *out) {
+/* Resolves the folders of the path, but not its last part. A failure leaves out empty, and sets
+ * errno. */
+static void resolve_parent(const char *path, struct buf *out) {
     OWNED(memory_drop) char *copy = must_copy(path);
     char *slash = strrchr(copy, '/');
     const char *name = slash ? slash + 1 : copy, *parent = copy;
@@ -130,10 +131,8 @@ static int resolve_parent(const char *path, struct buf *out) {
     else
         *slash = '\0';
     OWNED(memory_drop) char *real = realpath(parent, NULL);
-    if (!real)
-        return -errno;
-    buf_format(out, "%s%s%s", real, *name && real[1] ? "/" : "", name);
-    return 0;
+    if (real)
+        buf_format(out, "%s%s%s", real, *name && real[1] ? "/" : "", name);
 }
 
 int se_restorecon(const char *path, unsigned flags, struct diag *diag) {
@@ -142,7 +141,8 @@ int se_restorecon(const char *path, unsigned flags, struct diag *diag) {
     struct walk walk = { .flags = flags, .diag = diag };
     struct stat info;
     struct statfs system;
-    if (resolve_parent(path, &walk.path) < 0 || lstat(buf_text(&walk.path), &info) < 0) {
+    resolve_parent(path, &walk.path);
+    if (!walk.path.data || lstat(walk.path.data, &info) < 0) {
         walk.error = diag_errno(diag, "can't relabel %s", path);
     } else {
         walk.device = info.st_dev;
