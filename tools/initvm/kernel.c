@@ -165,7 +165,7 @@ static int download(const char *folder, struct arena *arena, struct diag *diag) 
 }
 
 int kernel_of_debian(struct arena *arena, struct kernel *out, struct diag *diag) {
-    const char *cache = NULL;
+    const char *cache = "";
     int r = cache_folder(arena, &cache, diag);
     if (r < 0)
         return r;

@@ -66,6 +66,8 @@ static char *run_steps(uint32_t fatal_point) {
     assert_int_equal(survives(go_on_with_steps, NULL), fatal_point == 0);
     if (fatal_point)
         assert_true(survives(go_on_with_steps, NULL));
+    for (size_t i = 0; i < MOST_REQUESTS; i++)
+        assert_int_equal(world->outcomes[i], 0);
 
     struct buf seen = { 0 };
     char **others = NULL;
@@ -84,8 +86,6 @@ static char *run_steps(uint32_t fatal_point) {
         buf_format(&seen, "\n%s term=%d kill=%d reaped=%d", process->name, process->terms > 0,
                    process->kills > 0, !process->pid);
     }
-    for (size_t i = 0; i < MOST_REQUESTS; i++)
-        assert_int_equal(world->outcomes[i], 0);
     assert_int_equal(fake_svcd->stray_signals, 0);
     return buf_take(&seen);
 }
