@@ -70,3 +70,8 @@ def test_a_live_system_stays_whole():
     rows = re.findall(r"^(\S+) +100 messages, [1-9]\d* answered$", done.stdout, re.MULTILINE)
     assert set(rows) == {*DAEMONS, "property_service"}
     assert done.stdout.endswith("the system is whole (--seed 1)\n")
+
+
+def test_the_manual_has_a_row_for_each_target():
+    manual = (REPO / "docs/fuzzing.md").read_text()
+    assert targets() <= set(re.findall(r"^\| `(\S+)` \|.*%", manual, re.MULTILINE))
