@@ -23,11 +23,13 @@ void handle_begin_shutdown(void *self, const struct caller *caller, UNUSED const
     daemon_reply(svcd->daemon, caller, NULL);
 }
 
-static enum fate fate_of(const struct service *service, bool with_animation) {
+static enum fate fate_of(const struct service *service, bool with_animation, bool blank_screen) {
     static const char *const debugging_services[] = { "logd", "adbd", "tombstoned", "console" };
     OWNED(arena_clear) struct arena arena = { 0 };
     const ServiceDef *def = service_definition(service, &arena);
     if (def->shutdown_critical || text_equal(def->name, "watchdogd"))
+        return FATE_STARTED;
+    if (blank_screen && !with_animation && text_equal(def->name, "blank_screen"))
         return FATE_STARTED;
     for (size_t i = 0; with_animation && i < def->n_classes; i++)
         if (text_equal(def->classes[i], "animation"))
@@ -54,7 +56,8 @@ void handle_stop_all(void *self, const struct caller *caller, const void *reques
     size_t count = 0;
     for (size_t i = 0; i < svcd->all.count; i++) {
         struct service *service = svcd->all.items[i];
-        enum fate fate = stop->spared_too ? FATE_STOPPED : fate_of(service, with_animation);
+        enum fate fate =
+            stop->spared_too ? FATE_STOPPED : fate_of(service, with_animation, stop->blank_screen);
         if (fate == FATE_STARTED && !service_has(service, FLAG_REMOVED))
             service_start(service, &cause);
         else if (fate == FATE_STOPPED && service->state.phase != PHASE_IDLE)

@@ -318,6 +318,7 @@ void queue_format_event(const QueuedEvent *event, struct buf *out) {
         [QUEUED_EVENT__BUILT_IN__STOP_SPARED_SERVICES] = "stop the spared services",
         [QUEUED_EVENT__BUILT_IN__UNMOUNT] = "unmount",
         [QUEUED_EVENT__BUILT_IN__END_SYSTEM] = "end the system",
+        [QUEUED_EVENT__BUILT_IN__RELEASE_VOLUMES] = "have vold release its volumes",
     };
     size_t built_in = (size_t)event->built_in;
     if (event->kind == QUEUED_EVENT__KIND__PROPERTY)

@@ -85,6 +85,7 @@ static void queue_sequence(struct triggerd *triggerd) {
     queue_add_built_in(queue, QUEUED_EVENT__BUILT_IN__PREPARE_SHUTDOWN);
     queue_trigger(queue, "shutdown", false);
     queue_add_built_in(queue, QUEUED_EVENT__BUILT_IN__STOP_SERVICES);
+    queue_add_built_in(queue, QUEUED_EVENT__BUILT_IN__RELEASE_VOLUMES);
     queue_add_built_in(queue, QUEUED_EVENT__BUILT_IN__STOP_SPARED_SERVICES);
     queue_add_built_in(queue, QUEUED_EVENT__BUILT_IN__UNMOUNT);
     queue_add_built_in(queue, QUEUED_EVENT__BUILT_IN__END_SYSTEM);
@@ -168,10 +169,32 @@ static void work_on_device(struct lane *lane, int (*work)(struct task *task, str
     task_start(task);
 }
 
+/* vold's own mounts would keep /data busy. */
+static int release_volumes(struct task *task, struct diag *diag) {
+    static const char *const requests[] = { "abort_fuse", "shutdown" };
+    int error = 0;
+    for (size_t i = 0; i < ARRAY_LEN(requests); i++) {
+        const char *const argv[] = { "/system/bin/vdc", "volume", requests[i], NULL };
+        int wait_status;
+        int r = command_run_program(&task->command, argv, &wait_status, NULL, diag);
+        error = r < 0 ? r : error;
+    }
+    return error;
+}
+
+static void ask_vold(struct lane *lane) {
+    if (!props_equal("init.svc.vold", "running"))
+        return;
+    struct task *task = task_new(lane, NULL);
+    task->work = release_volumes;
+    task_start(task);
+}
+
 static void stop_services(struct lane *lane, uint64_t grace, bool spared_too) {
     StopServices stop = STOP_SERVICES__INIT;
     stop.kill_at = clock_now() + grace;
     stop.spared_too = spared_too;
+    stop.blank_screen = prop_power_begins_with(lane->triggerd->saved.power_value, "shutdown");
     SvcdRequest request = SVCD_REQUEST__INIT;
     request.body_case = SVCD_REQUEST__BODY_STOP_ALL;
     request.stop_all = &stop;
@@ -184,11 +207,15 @@ int run_shutdown_step(struct lane *lane, QueuedEvent__BuiltIn step, struct diag 
     if (!triggerd->saved.ending)
         return diag_fail(diag, -EINVAL, "no shutdown is under way");
     uint64_t timeout = shutdown_timeout(triggerd->saved.power_value);
+    uint64_t for_programs =
+        timeout > THERMAL_SECONDS * NS_PER_S ? timeout : THERMAL_SECONDS * NS_PER_S;
     if (step == QUEUED_EVENT__BUILT_IN__PREPARE_SHUTDOWN) {
         /* This time also serves the actions of `on shutdown`. */
-        allow(triggerd,
-              timeout > THERMAL_SECONDS * NS_PER_S ? timeout : THERMAL_SECONDS * NS_PER_S);
+        allow(triggerd, for_programs);
         work_on_device(lane, prepare_device);
+    } else if (step == QUEUED_EVENT__BUILT_IN__RELEASE_VOLUMES) {
+        allow(triggerd, for_programs);
+        ask_vold(lane);
     } else if (step == QUEUED_EVENT__BUILT_IN__UNMOUNT) {
         allow(triggerd, watchdog_timeout(triggerd) / 2 + NS_PER_S);
         work_on_device(lane, shut_down_storage);

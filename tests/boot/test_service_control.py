@@ -313,6 +313,34 @@ def test_reboot_on_failure_shuts_down_in_order(run):
     assert (sorted(stopped[:2]), sorted(stopped[2:])) == (["first", "second"], ["guard", "latecomer"])
 
 
+def shut_down_with_vold(run, vdc, value, **options):
+    script = """
+        service vold /bin/sleep 1000
+            shutdown critical
+        service app /bin/sleep 1000
+        service blank_screen /bin/sleep 1000
+            disabled
+        on boot
+            start app
+            setprop sys.powerctl """ + value + "\n"
+    return run({MAIN_RC: script, "system/bin/vdc": f"#!/bin/sh\n{vdc}\n"}, **options).log
+
+
+def test_vold_releases_its_volumes_between_the_other_services_and_itself(run, tmp_path):
+    vdc = 'echo "$* $(getprop init.svc.app) $(getprop init.svc.vold)" >> /data/calls'
+    log = shut_down_with_vold(run, vdc, "shutdown", data=tmp_path / "data")
+    assert (tmp_path / "data/calls").read_text().splitlines() == [
+        "volume abort_fuse stopped running", "volume shutdown stopped running"]
+    assert "started blank_screen" in log
+
+
+def test_a_hung_vdc_does_not_hold_up_a_reboot(run):
+    log = shut_down_with_vold(run, "exec sleep 1000", "reboot", status=3,
+                              props={"ro.build.shutdown_timeout": 0})
+    assert "have vold release its volumes: out of time" in log and "stopped vold" in log
+    assert "blank_screen" not in log
+
+
 def test_the_service_past_the_limit_is_refused(run):
     services = "".join(f"service s{number} /bin/sleep 1000\n" for number in range(20001))
     result = run(services, "initctl start s19999 && ! initctl start s20000")
