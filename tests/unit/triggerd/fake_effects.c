@@ -86,7 +86,7 @@ int effect_run_command(const struct rc_command *row, struct command *command, st
         command_import_apexes(command, command->argc > 1);
     if (row->id == RC_INIT_USER0)
         command_power(command, "reboot,recovery");
-    if (row->id == RC_RM && text_after(command->argv[1], "/missing"))
+    if (command->argc > 1 && text_after(command->argv[1], "/missing"))
         return diag_fail(diag, -ENOENT, "there is no %s", command->argv[1]);
     return row->id == RC_MOUNT_ALL ? mount_all(command, diag) : 0;
 }
