@@ -66,7 +66,7 @@ class Bench:
         """Start times and memory. The systems take turns, so that all meet the same machine."""
         if count not in self._boots:
             times, memory = self._boots[count] = new_samples(), new_samples()
-            for _ in self.rounds(21 if count <= 100 else 11):
+            for _ in self.rounds(41 if count <= 100 else 11):
                 for system in self.systems:
                     with supervise(system, self.programs, count) as running:
                         starts, _deaths = running.wait_for_records(count)
@@ -81,7 +81,7 @@ class Bench:
 
     def probe_rounds(self, files: dict[str, str], *words: str) -> Samples:
         samples = new_samples()
-        for _ in self.rounds(3):
+        for _ in self.rounds(7):
             for name, values in self.probe(files, *words).items():
                 samples[SPLITINIT if name == words[0] else name] += values
         return samples
@@ -185,7 +185,8 @@ def grow_services(bench: Bench, count: int) -> tuple[float, float]:
 
 
 def grow_properties(bench: Bench, count: int) -> tuple[float, float]:
-    with sandbox(bench.programs, {MAIN_RC: ""}, "fill", str(count)) as running:
+    """On two cores, where the scheduler puts propd would count for more than the number of names."""
+    with processes.on_one_core(), sandbox(bench.programs, {MAIN_RC: ""}, "fill", str(count)) as running:
         return running.samples(1)["fill"][0], running.memory_kib()
 
 
