@@ -196,8 +196,6 @@ static void unload(void *self) {
     free(propd);
 }
 
-#define CAPABILITY(number) (UINT64_C(1) << (number))
-
 const struct daemon_spec propd_spec = {
     .process = PROCESS__PROPD,
     .purpose = "Keeps the system's properties.",
@@ -207,7 +205,7 @@ const struct daemon_spec propd_spec = {
     .state_version = 1,
     /* It writes its store's read-only files, and relabels other users' files. */
     .dropped_capabilities =
-        ~(CAPABILITY(CAP_DAC_OVERRIDE) | CAPABILITY(CAP_DAC_READ_SEARCH) | CAPABILITY(CAP_FOWNER)),
+        ~(CAPABILITY(DAC_OVERRIDE) | CAPABILITY(DAC_READ_SEARCH) | CAPABILITY(FOWNER)),
     .load = load,
     .start = start,
     .on_reply = on_reply,

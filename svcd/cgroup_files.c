@@ -1,5 +1,6 @@
 #include "cgroup_files.h"
 #include "base/buf.h"
+#include "base/lines.h"
 #include "base/number.h"
 #include <ctype.h>
 #include <errno.h>
@@ -61,7 +62,7 @@ static void blank_extensions(char *at, const char *end) {
 static json_t *parse_object(const char *path, struct span text, struct diag *diag) {
     OWNED(buf_clear) struct buf copy = { 0 };
     buf_add_text(&copy, " ");
-    size_t bom = text.len >= 3 && memcmp(text.data, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0;
+    size_t bom = bom_len(text);
     if (text.len)
         buf_add(&copy, text.data + bom, text.len - bom);
     if (memchr(copy.data, 0, copy.len)) {

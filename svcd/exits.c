@@ -1,5 +1,6 @@
 #include "exits.h"
 #include "base/clock.h"
+#include "base/exit_text.h"
 #include "base/hash.h"
 #include "base/log.h"
 #include "define.h"

@@ -1,5 +1,6 @@
 #include "history.h"
 #include "base/clock.h"
+#include "base/exit_text.h"
 #include "base/hash.h"
 #include <stdio.h>
 #include <sys/wait.h>
@@ -16,18 +17,6 @@ Cause cause_of(const char *request, const char *by) {
     cause.by = excerpt(by);
     cause.time = clock_now();
     return cause;
-}
-
-struct exit_text exit_text(int wait_status) {
-    struct exit_text out;
-    const char *name = WIFSIGNALED(wait_status) ? sigabbrev_np(WTERMSIG(wait_status)) : NULL;
-    if (name)
-        snprintf(out.text, sizeof(out.text), "SIG%s", name);
-    else if (WIFSIGNALED(wait_status))
-        snprintf(out.text, sizeof(out.text), "signal %d", WTERMSIG(wait_status));
-    else
-        snprintf(out.text, sizeof(out.text), "exit %d", WEXITSTATUS(wait_status));
-    return out;
 }
 
 ServiceHistory *history_of(const struct service *service, struct arena *arena) {

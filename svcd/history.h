@@ -17,9 +17,3 @@ void history_note_exit(const struct service *service, int wait_status, uint64_t 
 
 ClassStatus *class_history(const struct svcd *svcd, const char *name, struct arena *arena);
 void class_history_note(struct svcd *svcd, const char *name, const Cause *cause, bool started);
-
-/* "exit 1" or "SIGSEGV". */
-struct exit_text {
-    char text[32];
-};
-struct exit_text exit_text(int wait_status);

@@ -97,7 +97,6 @@ static const struct request_rule rules[] = {
     { UEVENTD_REQUEST__BODY_REPLAY, FROM_TRIGGERD | FROM_ROOT, true, replay_requested },
 };
 
-#define CAPABILITY(name) (UINT64_C(1) << CAP_##name)
 #define NEEDED_CAPABILITIES                                                                        \
     (CAPABILITY(CHOWN) | CAPABILITY(DAC_OVERRIDE) | CAPABILITY(DAC_READ_SEARCH) |                  \
      CAPABILITY(FOWNER) | CAPABILITY(FSETID) | CAPABILITY(SETGID) | CAPABILITY(MKNOD) |            \

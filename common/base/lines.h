@@ -2,9 +2,14 @@
 #pragma once
 #include "base/span.h"
 
+/* The length of the byte order mark at the start, or 0. */
+static inline size_t bom_len(struct span text) {
+    return text.len >= 3 && memcmp(text.data, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0;
+}
+
 /* Where the text begins, after any byte order mark. */
 static inline char *lines_begin(char *text) {
-    return text_after(text, "\xEF\xBB\xBF") ? text + 3 : text;
+    return text + bom_len(span_of(text));
 }
 
 /* Cuts off the next line, which ends in LF, CRLF or CR. NULL after the last, as for strsep(3). */

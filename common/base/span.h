@@ -26,3 +26,16 @@ static inline const char *text_after(const char *text, const char *prefix) {
     size_t len = strlen(prefix);
     return strncmp(text, prefix, len) == 0 ? text + len : NULL;
 }
+
+static inline bool text_is_among(const char *text, char *const list[], size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (text_equal(text, list[i]))
+            return true;
+    return false;
+}
+
+/* The folder itself counts. It has no final slash. */
+static inline bool path_is_within(const char *path, const char *folder) {
+    const char *rest = text_after(path, folder);
+    return rest && (*rest == '/' || *rest == '\0');
+}

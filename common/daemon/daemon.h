@@ -62,6 +62,9 @@ struct reply {
     struct span body; /* a packed <From>Reply */
 };
 
+/* One bit of dropped_capabilities, by its name without CAP_. */
+#define CAPABILITY(name) (UINT64_C(1) << CAP_##name)
+
 struct daemon_spec {
     Process process;
     const char *purpose; /* one line for --help */

@@ -1,5 +1,6 @@
 #include "props/lines.h"
 #include "base/buf.h"
+#include "base/lines.h"
 #include <stdlib.h>
 
 #define BLANKS " \t\r\n\v\f"
@@ -7,7 +8,7 @@
 struct prop_lines prop_lines_open(const char *file, struct span text, prop_problem_fn *problem,
                                   void *user) {
     struct buf copy = { 0 };
-    size_t mark = text.len >= 3 && memcmp(text.data, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0;
+    size_t mark = bom_len(text);
     buf_add(&copy, text.data, text.len);
     buf_add_byte(&copy, '\n');
     struct prop_lines lines = { { file, 0 },          copy.data, copy.data + mark,

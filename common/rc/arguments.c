@@ -1,5 +1,6 @@
 #include "rc/arguments.h"
 #include "base/clock.h"
+#include "base/lines.h"
 #include "base/number.h"
 #include <errno.h>
 #include <strings.h>
@@ -257,10 +258,9 @@ int rc_parse_exports(const char *path, struct span text,
     buf_add(&copy, text.data, text.len);
     if (strlen(buf_text(&copy)) != text.len)
         return diag_fail(diag, -EILSEQ, "%s holds a NUL byte; is it UTF-16?", path);
-    char *rest = text_after(buf_text(&copy), "\xEF\xBB\xBF") ? copy.data + 3 : copy.data;
+    char *rest = copy.data ? lines_begin(copy.data) : NULL;
     for (unsigned number = 1; rest; number++) {
-        bool ends_in_crlf = text_after(rest + strcspn(rest, "\r\n"), "\r\n");
-        char *line = strsep(&rest, ends_in_crlf ? "\n" : "\r\n"), *position = NULL, *words[4];
+        char *line = lines_cut(&rest), *position = NULL, *words[4];
         for (size_t i = 0; i < ARRAY_LEN(words); i++)
             words[i] = strtok_r(i ? NULL : line, " \t\r", &position);
         if (!words[0])

@@ -1,5 +1,6 @@
 #include "rc/tokenizer.h"
 #include "base/alloc.h"
+#include "base/lines.h"
 #include <errno.h>
 #include <stdlib.h>
 
@@ -163,8 +164,7 @@ int rc_next_statement(struct rc_tokenizer *tokenizer, struct rc_statement *out, 
             tokenizer->at = tokenizer->text.len;
             return diag_fail(diag, -EILSEQ, "%s", problem);
         }
-        if (tokenizer->text.len >= 3 && memcmp(tokenizer->text.data, "\xEF\xBB\xBF", 3) == 0)
-            tokenizer->at = 3;
+        tokenizer->at = bom_len(tokenizer->text);
     }
     buf_set_len(&tokenizer->bytes, 0);
     struct scan scan = { .tokenizer = tokenizer, .statement = out };

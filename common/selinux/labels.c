@@ -1,6 +1,7 @@
 #include "selinux/labels.h"
 #include "base/alloc.h"
 #include "base/fd.h"
+#include "base/lines.h"
 #include "base/log.h"
 #include "library.h"
 #include "selinux/policy.h"
@@ -26,8 +27,7 @@ static bool append_contexts(const char *path, struct buf *all) {
             log_error("can't read %s: %s", path, strerror(-r));
         return false;
     }
-    const char *after_mark = text_after(buf_text(&text), "\xEF\xBB\xBF");
-    buf_format(all, "%s\n", after_mark ? after_mark : buf_text(&text));
+    buf_format(all, "%s\n", buf_text(&text) + bom_len(buf_span(&text)));
     return true;
 }
 

@@ -1,6 +1,7 @@
 #include "users/users.h"
 #include "base/alloc.h"
 #include "base/fd.h"
+#include "base/lines.h"
 #include "users/builtin.h"
 #include <ctype.h>
 #include <errno.h>
@@ -51,9 +52,7 @@ static char *trim(char *text) {
 /* The next line without blanks at its ends and without a BOM, or NULL. */
 static char *next_line(char **rest) {
     char *line = strsep(rest, "\r\n");
-    if (line && text_after(line, "\xEF\xBB\xBF"))
-        line += 3;
-    return line ? trim(line) : NULL;
+    return line ? trim(lines_begin(line)) : NULL;
 }
 
 static bool search_colon_lines(struct search *search, struct buf *text, size_t field) {

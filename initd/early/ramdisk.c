@@ -80,11 +80,6 @@ bool is_ramdisk(const char *path) {
     return statfs(path, &info) == 0 && is_memory(&info);
 }
 
-static bool is_within(const char *path, const char *folder) {
-    const char *rest = text_after(path, folder);
-    return rest && (*rest == '/' || *rest == '\0');
-}
-
 static void take_along(const char *path, const char *new_root) {
     OWNED(memory_drop) char *target = must_format("%s%s", new_root, path);
     bool absent_on_disk = !exists(target) && !is_ramdisk(new_root);
@@ -107,9 +102,9 @@ void switch_root(const char *new_root) {
     if (!mounts)
         boot_fails("can't read /proc/mounts: %s", strerror(errno));
     for (struct mntent *entry; (entry = getmntent(mounts));) {
-        bool stays = text_equal(entry->mnt_dir, "/") || is_within(entry->mnt_dir, new_root);
+        bool stays = text_equal(entry->mnt_dir, "/") || path_is_within(entry->mnt_dir, new_root);
         for (size_t i = 0; i < count; i++)
-            stays = stays || is_within(entry->mnt_dir, moving[i]);
+            stays = stays || path_is_within(entry->mnt_dir, moving[i]);
         if (!stays)
             ARENA_PUSH(&arena, moving, count, arena_copy(&arena, entry->mnt_dir));
     }

@@ -42,7 +42,6 @@ void member_set_due(struct member *member, uint64_t time);
 void member_start(struct member *member);
 void member_exited(struct member *member, int wait_status);
 void member_on_due(void *user);
-void describe_exit(int wait_status, struct buf *out);
 
 /* replace.c */
 void replace_begin(struct member *member, const struct caller *caller, const char *path);

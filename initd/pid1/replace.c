@@ -1,6 +1,7 @@
 /* replace.c: restart-daemon. The old process is killed, as a crash would do it. A new binary must
  * then read the saved state, start, and outlive a short trial, or the old one comes back. */
 #include "base/clock.h"
+#include "base/exit_text.h"
 #include "base/log.h"
 #include "pid1/initd.h"
 #include <errno.h>
@@ -104,7 +105,7 @@ void replace_on_check_exit(struct member *member, int wait_status) {
         buf_set_len(&output, output.len - 1);
     const char *last_line = strrchr(buf_text(&output), '\n');
     if (member->saved.due)
-        describe_exit(wait_status, &why);
+        buf_add_text(&why, exit_text(wait_status).text);
     else
         buf_add_text(&why, "no answer");
     if (output.len)

@@ -1,5 +1,6 @@
 /* supervise.c: keeping a daemon alive. */
 #include "base/clock.h"
+#include "base/exit_text.h"
 #include "base/log.h"
 #include "pid1/initd.h"
 #include <signal.h>
@@ -47,15 +48,6 @@ void member_on_due(void *user) {
         member_start(member);
 }
 
-void describe_exit(int wait_status, struct buf *out) {
-    if (!WIFSIGNALED(wait_status))
-        buf_format(out, "exit %d", WEXITSTATUS(wait_status));
-    else if (sigabbrev_np(WTERMSIG(wait_status)))
-        buf_format(out, "SIG%s", sigabbrev_np(WTERMSIG(wait_status)));
-    else
-        buf_format(out, "signal %d", WTERMSIG(wait_status));
-}
-
 /* Any other signal has come from outside. A daemon never exits by choice. */
 static bool is_fault(int wait_status) {
     static const int crashes[] = { SIGABRT, SIGBUS,  SIGFPE,  SIGILL, SIGSEGV,
@@ -92,7 +84,7 @@ void member_exited(struct member *member, int wait_status) {
     else if (!fault && saved->step == SAVED_PROCESS__STEP__STOPPING)
         buf_add_text(&how, "restart-daemon");
     else
-        describe_exit(wait_status, &how);
+        buf_add_text(&how, exit_text(wait_status).text);
     log_line(fault ? LOG_LEVEL_ERROR : LOG_LEVEL_INFO, "%s (pid %d) %s %s", name, saved->pid,
              fault ? "faulted:" : "was ended by", buf_text(&how));
 

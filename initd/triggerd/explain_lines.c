@@ -23,13 +23,6 @@ struct search {
     size_t most, count;
 };
 
-static bool is_among(const char *name, char *const names[], size_t count) {
-    for (size_t i = 0; name && i < count; i++)
-        if (text_equal(name, names[i]))
-            return true;
-    return false;
-}
-
 static bool starts_service(enum rc_command_id id, const Command *command, const char *target,
                            const struct goal *goal) {
     switch (id) {
@@ -42,10 +35,10 @@ static bool starts_service(enum rc_command_id id, const Command *command, const 
         return text_equal(target, goal->name);
     case RC_CLASS_START:
     case RC_CLASS_RESTART:
-        return is_among(target, goal->classes, goal->n_classes);
+        return target && text_is_among(target, goal->classes, goal->n_classes);
     case RC_INTERFACE_START:
     case RC_INTERFACE_RESTART:
-        return is_among(target, goal->interfaces, goal->n_interfaces);
+        return target && text_is_among(target, goal->interfaces, goal->n_interfaces);
     default:
         return false;
     }
@@ -62,7 +55,8 @@ static bool serves_goal(const struct search *search, const Command *command) {
     const struct triggerd *triggerd = search->account->triggerd;
     const struct rc_command *row = command_row(command);
     if (row && row->id == RC_MOUNT_ALL)
-        return is_done_by_mount_all(goal) && !is_among("--early", command->words, command->n_words);
+        return is_done_by_mount_all(goal) &&
+               !text_is_among("--early", command->words, command->n_words);
     if (!row || command->n_words < 2)
         return false;
     OWNED(arena_clear) struct arena arena = { 0 };
@@ -290,7 +284,7 @@ static void say_no_line(struct account *account, int depth, const struct goal *g
 static bool begin_search(struct account *account, int depth, const struct goal *goal) {
     char *key = arena_format(&account->memory, "%d %s %s", goal->kind, goal->name,
                              goal->value ? goal->value : "*");
-    if (is_among(key, (char *const *)account->searches, account->n_searches))
+    if (text_is_among(key, (char *const *)account->searches, account->n_searches))
         return false;
     if (account->n_searches >= MOST_SEARCHES || depth > DEEPEST) {
         if (goal->kind == GOAL_SET)

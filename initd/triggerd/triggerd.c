@@ -266,8 +266,6 @@ static const struct request_rule rules[] = {
     { TRIGGERD_REQUEST__BODY_APEX, FROM_PROPD, false, handle_apex },
 };
 
-#define CAPABILITY(name) (UINT64_C(1) << CAP_##name)
-
 const struct daemon_spec triggerd_spec = {
     .process = PROCESS__TRIGGERD,
     .purpose = "Loads the rc files, keeps the event queue and runs commands.",

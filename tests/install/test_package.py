@@ -7,10 +7,9 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from harness import BUILD, REPO, run_once, run_program
+from harness import REPO, run_once, run_program
 from harness.users import as_nobody
 
-PLAIN_BUILD = REPO / os.environ.get("SPLITINIT_VM_BUILD", BUILD)
 EXAMPLE = "usr/share/splitinit/examples/appliance"
 
 
@@ -23,10 +22,8 @@ def folder():
 
 
 @pytest.fixture(scope="module")
-def package(folder):
-    if "SPLITINIT_SANITIZE:BOOL=ON" in (PLAIN_BUILD / "CMakeCache.txt").read_text():
-        pytest.skip("needs a build without sanitizers: name one in SPLITINIT_VM_BUILD")
-    run_program(["cpack", "--config", PLAIN_BUILD / "CPackConfig.cmake", "-B", folder]).check()
+def package(folder, plain_build):
+    run_program(["cpack", "--config", plain_build / "CPackConfig.cmake", "-B", folder]).check()
     [package] = folder.glob("splitinit_*.deb")
     return package
 
@@ -87,9 +84,9 @@ def test_a_program_built_with_pkg_config_reads_sets_and_waits(root, tmp_path):
     assert result.stdout == "the fan runs above 28\n"
 
 
-def test_cmake_installs_the_same_files_under_destdir(root, folder):
+def test_cmake_installs_the_same_files_under_destdir(root, folder, plain_build):
     stage = folder / "stage"
-    run_program(["cmake", "--install", PLAIN_BUILD, "--prefix", "/opt/board"],
+    run_program(["cmake", "--install", plain_build, "--prefix", "/opt/board"],
                 env={"DESTDIR": stage}).check()
     prefix = stage / "opt/board"
     assert ({path.relative_to(prefix) for path in prefix.rglob("*")} ==

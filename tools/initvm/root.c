@@ -20,8 +20,7 @@ int root_read(struct tree *tree, const char *path, struct buf *out, struct diag 
 void root_forget(struct tree *tree, const char *path) {
     size_t kept = 0;
     for (size_t i = 0; i < tree->count; i++) {
-        const char *rest = text_after(tree->entries[i]->path, path);
-        if (rest && (*rest == '/' || *rest == '\0'))
+        if (path_is_within(tree->entries[i]->path, path))
             map_remove(&tree->by_path, tree->entries[i]->path);
         else
             tree->entries[kept++] = tree->entries[i];

@@ -96,13 +96,6 @@ static void apply(const struct plan_services *services, struct planned_service *
     }
 }
 
-static bool is_listed(const char *name, size_t count, char *const list[]) {
-    for (size_t i = 0; i < count; i++)
-        if (text_equal(name, list[i]))
-            return true;
-    return false;
-}
-
 void plan_services_run(struct plan_services *services, enum rc_command_id id, size_t argc,
                        char *const argv[]) {
     bool by_name = id == RC_ENABLE || id == RC_EXEC_START || id == RC_RESTART || id == RC_START ||
@@ -122,8 +115,8 @@ void plan_services_run(struct plan_services *services, enum rc_command_id id, si
     for (size_t i = 0; (by_class || by_interface) && i < services->count; i++) {
         const ServiceDef *def = services->list[i]->def;
         if (!services->list[i]->replaced &&
-            (by_class ? is_listed(target, def->n_classes, def->classes)
-                      : is_listed(target, def->n_interfaces, def->interfaces)))
+            (by_class ? text_is_among(target, def->classes, def->n_classes)
+                      : text_is_among(target, def->interfaces, def->n_interfaces)))
             apply(services, services->list[i], id, flagged);
     }
 }

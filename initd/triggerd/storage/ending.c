@@ -42,11 +42,6 @@ static bool must_stay(const struct mount *mount) {
     return false;
 }
 
-static bool is_within(const char *path, const char *folder) {
-    const char *rest = text_after(path, folder);
-    return rest && (!*rest || *rest == '/');
-}
-
 /* A writable disk, or what keeps one busy: a mount on it, or of a file or folder of it. */
 static bool must_go(const struct mount_table *table, const struct mount *mount) {
     const char *backing = NULL;
@@ -57,8 +52,9 @@ static bool must_go(const struct mount_table *table, const struct mount *mount) 
             &arena);
     for (const struct mount *disk = table->mounts; disk < table->mounts + table->count; disk++)
         if (is_writable_disk(disk) && !must_stay(disk) &&
-            (is_within(mount->point, disk->point) || is_within(mount->source, disk->point) ||
-             (backing && is_within(backing, disk->point))))
+            (path_is_within(mount->point, disk->point) ||
+             path_is_within(mount->source, disk->point) ||
+             (backing && path_is_within(backing, disk->point))))
             return true;
     return false;
 }
