@@ -46,7 +46,12 @@ def wait_for_samples(system, more):
 
 
 def is_sampling(system):
-    return "bootchart" in system.sh(f"cat /proc/{system.daemon('triggerd')['pid']}/task/*/comm")
+    def thread_names():
+        # cat fails if a thread ends after the shell has listed it.
+        result = system.exec(f"cat /proc/{system.daemon('triggerd')['pid']}/task/*/comm")
+        return result.returncode == 0 and result.stdout
+
+    return "bootchart" in system.wait_until(thread_names, "a whole list of triggerd's threads")
 
 
 @pytest.mark.keywords("bootchart")
